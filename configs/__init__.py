@@ -1,0 +1,1 @@
+"""Example graphs, and the media that they and the demo read."""
