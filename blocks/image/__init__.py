@@ -1,0 +1,1 @@
+"""Blocks for images and video."""

@@ -1,0 +1,80 @@
+"""How every kernel is compiled and cached."""
+
+import fcntl
+import functools
+import hashlib
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, without the GIL, and cache the result wherever that is possible."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # Raised when no cache folder is writable.
+        dispatcher._cache = _KernelCache(function)
+    return dispatcher
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A piece of a kernel, which LLVM merges into its callers."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+class _KernelCache(FunctionCache):
+    """numba's cache, made safe for kernels that call other files and for runs side by side."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._sources_digest = _digest_of_imports(function.__module__)
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        return (*super()._index_key(signature, codegen), self._sources_digest)
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        loaded = None
+        with suppress(OSError), self._locked(fcntl.LOCK_SH):
+            loaded = super().load_overload(signature, target_context)
+        if loaded is None:
+            _announce_compiling()
+        return loaded
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # Unlocked, two processes can give different signatures the same data file.
+        with suppress(OSError), self._locked(fcntl.LOCK_EX):
+            super().save_overload(signature, compiled)
+
+    @contextmanager
+    def _locked(self, mode: int) -> Iterator[None]:
+        with Path(self.cache_path, "kernels.lock").open("a") as lock:
+            fcntl.flock(lock, mode)
+            yield
+
+
+@functools.cache
+def _digest_of_imports(module_name: str) -> str:
+    """Hash the kernel files that a module imports from; numba watches only the module's own."""
+    module = sys.modules[module_name]
+    imported = {
+        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+        for value in list(vars(module).values())
+    }
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    for name in sorted(filter(None, imported - {module_name})):
+        if name.startswith(f"{__package__}."):
+            digest.update(_digest_of_imports(name).encode())
+    return digest.hexdigest()
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    logging.getLogger("tapmill").info("compiling kernels for this machine; later runs start faster")

@@ -1,0 +1,17 @@
+from .block import Block as Block
+from .block import Conditions as Conditions
+from .block import Sink as Sink
+from .block import Source as Source
+from .compose import Chain as Chain
+from .compose import Function as Function
+from .formats import Chunk as Chunk
+from .formats import ImageFormat as ImageFormat
+from .formats import SignalFormat as SignalFormat
+from .graph import Graph as Graph
+from .graph_file import load_graph as load_graph
+from .parameters import parameter as parameter
+from .registry import block_class as block_class
+from .registry import block_types as block_types
+from .run import Run as Run
+from .shared import FixedPoint as FixedPoint
+from .shared import TapmillError as TapmillError

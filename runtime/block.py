@@ -1,0 +1,247 @@
+"""The block contract."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, ClassVar, dataclass_transform, get_type_hints
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.errors import TapmillError, shorten, unknown
+from ..common.fixed_point import FixedPoint
+from .formats import Format, ImageFormat, SignalFormat, as_chunk, format_of, rate_ratio
+from .parameters import Parameter, parameter
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """What holds for a whole run."""
+
+    #: Output is the raw stream: latency stays in it, and an image has zeros outside.
+    causal: bool = False
+    #: A clock paces the run, so nothing can look ahead.
+    realtime: bool = False
+    #: The integer arithmetic to use, if not floating point.
+    fixed: FixedPoint | None = None
+    #: How many samples a source should give at a time.
+    chunk_samples: int = 1 << 16
+
+
+@dataclass_transform(eq_default=False, field_specifiers=(parameter,))
+class Block:
+    """Maps chunks to chunks, with the same result however the stream is cut.
+
+    A subclass declares parameters, and defines `prepare` and `process`. Each takes one argument
+    for each input, and returns one value for each output (as a tuple, if there are several).
+    """
+
+    parameters: ClassVar[dict[str, Parameter]] = {}
+    #: The kinds of stream that it takes. A bare array is read as the first kind.
+    accepts: ClassVar[tuple[type[Format], ...]] = (SignalFormat,)
+    #: Whether it honours `conditions.fixed`. A fixed-point run refuses a block that does not.
+    honours_fixed: ClassVar[bool] = False
+    #: How many of its last inputs may be left unconnected.
+    optional_inputs: ClassVar[int] = 0
+    #: Whether an input that ends before the others goes on as zeros, instead of being an error.
+    pads_inputs: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        declared = {k: v for k, v in vars(cls).items() if isinstance(v, Parameter)}
+        hints = get_type_hints(cls) if declared else {}
+        cls.parameters = cls.parameters | {
+            name: dataclasses.replace(declaration, name=name, annotation=hints[name])
+            for name, declaration in declared.items()
+        }
+
+    def __init__(self, *ordered: Any, **named: Any) -> None:
+        given = dict(zip(self.parameters, ordered, strict=False))
+        if len(given) < len(ordered) or given.keys() & named.keys():
+            raise TypeError(f"{type(self).__name__} takes {', '.join(self.parameters)}, once each")
+        given |= named
+        for name in given:
+            if name not in self.parameters:
+                raise unknown("parameter", name, self.parameters)
+        for name, declaration in self.parameters.items():
+            if declaration.required and name not in given:
+                raise TapmillError(f"{name} is required")
+            setattr(self, name, given.get(name, declaration.default))
+
+    # Plain attributes, which a subclass overrides or `prepare` sets.
+
+    #: Port names. Make either a property if a parameter decides it.
+    inputs = tuple[str, ...](["input"])
+    outputs = tuple[str, ...](["output"])
+    #: Whole items by which the output trails the input. File runs remove it.
+    latency = 0
+    #: The most items of output that it may hold back before it gives them, with no shift.
+    buffering = 0
+    #: A source that never ends by itself, and stops when nothing needs it.
+    endless = False
+    #: A source or sink that is paced by a clock, which makes the run a live one.
+    realtime = False
+
+    # Set by `configure`.
+
+    conditions = Conditions()
+    input_formats = tuple[Any, ...]()
+    output_formats = tuple[Any, ...]()
+    _configured = False
+
+    # What a subclass defines.
+
+    def prepare(self, *formats: Any, **_: Any) -> Any:
+        """Check the input formats, set up fresh state and `latency`, and give the output formats.
+
+        It leaves nothing outside changed, since `tapmill check` calls it too.
+        """
+        return formats[0] if self.outputs else None
+
+    def process(self, *chunks: Any, **_: Any) -> Any:
+        """Map chunks of equal length, perhaps empty, to output. A source ends by returning None.
+
+        Chunks are C-contiguous and shared: neither an input nor a returned output may be written
+        to afterwards.
+        """
+        raise NotImplementedError
+
+    def update(self, name: str) -> None:
+        """Take up a live parameter's new value, without a click. Raising restores the old one."""
+
+    def flush(self) -> Any:
+        """End the stream: give what is held back, and then the last `latency` items."""
+        if not self.outputs:
+            return None
+        if not self.latency:
+            return pack([format.zeros(0) for format in self.output_formats])
+        return self.process(*(format.zeros(self.latency) for format in self.input_formats))
+
+    def statistics(self) -> dict[str, Any]:
+        """Counts and levels worth showing, as JSON values."""
+        return {}
+
+    def start(self) -> None:
+        """Open devices and outputs. A run calls it once every block is prepared."""
+
+    def commit(self) -> None:
+        """Make what was written permanent. A run calls it only if it succeeded."""
+
+    def close(self) -> None:
+        """Release what is open and drop what is not committed. It may come at any time, twice."""
+
+    def files_read(self) -> Sequence[Path]:
+        """Files that the same run must not write over; by default, every path parameter."""
+        paths = (getattr(self, name) for name in self.parameters)
+        written = self.files_written()
+        return [path for path in paths if isinstance(path, Path) and path not in written]
+
+    def files_written(self) -> Sequence[Path]:
+        return ()
+
+    # What users and the runtime call.
+
+    def configure(self, *formats: Format, conditions: Conditions | None = None) -> tuple[Any, ...]:
+        """Prepare for these inputs, and return the format of each output."""
+        self._configured = False
+        self.conditions = conditions or self.conditions
+        self._check_inputs(formats)
+        self.input_formats = formats
+        self.output_formats = tuple(
+            output.replace(lag=self._lag_of(output)) for output in unpack(self.prepare(*formats))
+        )
+        self._configured = True
+        return self.output_formats
+
+    def reset(self) -> None:
+        """Forget the stream so far."""
+        if self._configured:
+            self.close()
+            self.configure(*self.input_formats)
+
+    def __call__(self, *arrays: ArrayLike, rate_hz: float | None = None) -> Any:
+        """Process the next piece of a stream. The first call settles its format."""
+        given = [np.asarray(array) for array in arrays]
+        if not self._configured:
+            self.configure(*(format_of(array, self._kind_of(array), rate_hz) for array in given))
+        elif rate_hz and any(getattr(f, "rate_hz", None) != rate_hz for f in self.input_formats):
+            raise TapmillError("the rate cannot change in mid-stream; use a new block")
+        if len(given) != len(self.input_formats) or len({len(array) for array in given}) > 1:
+            raise TapmillError(f"expected {len(self.input_formats)} arrays of the same length")
+        chunks = [as_chunk(*pair) for pair in zip(given, self.input_formats, strict=True)]
+        results = unpack(self.process(*chunks))
+        if not given or given[0].ndim < chunks[0].ndim:
+            results = tuple(r[..., 0] if r.shape[-1] == 1 else r for r in results)
+        return pack(results)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        declaration = self.parameters.get(name)
+        if declaration is None:
+            super().__setattr__(name, value)
+        elif not self._configured:
+            super().__setattr__(name, declaration.convert(value))
+        elif not declaration.live:
+            raise TapmillError(f"{name} cannot change in mid-stream")
+        else:
+            previous = getattr(self, name)
+            super().__setattr__(name, declaration.convert(value))
+            try:
+                self.update(name)
+            except Exception:
+                super().__setattr__(name, previous)
+                raise
+
+    def __repr__(self) -> str:
+        settings = (f"{name}={shorten(getattr(self, name))}" for name in self.parameters)
+        return f"{type(self).__name__}({', '.join(settings)})"
+
+    def _kind_of(self, array: np.ndarray) -> type[Format]:
+        return ImageFormat if array.ndim == 3 and ImageFormat in self.accepts else self.accepts[0]
+
+    def _lag_of(self, output: Format) -> int:
+        lags = (round(format.lag * rate_ratio(format, output)) for format in self.input_formats)
+        return max(lags, default=0) + self.latency
+
+    def _check_inputs(self, formats: Sequence[Format]) -> None:
+        if self.conditions.fixed and not self.honours_fixed:
+            raise TapmillError("it cannot run in fixed point")
+        if not len(self.inputs) - self.optional_inputs <= len(formats) <= len(self.inputs):
+            raise TapmillError(f"it takes {len(self.inputs)} inputs, not {len(formats)}")
+        for format in formats:
+            if not isinstance(format, self.accepts):
+                wanted = "an image" if isinstance(format, SignalFormat) else "a signal"
+                raise TapmillError(f"it takes {wanted}, but its input is {format}")
+        if len({type(format) for format in formats}) > 1:
+            raise TapmillError("its inputs mix a signal and an image")
+        rates = sorted({f.rate_hz for f in formats if isinstance(f, SignalFormat) and f.rate_hz})
+        if len(rates) > 1:
+            listed = " and ".join(f"{rate:.10g} Hz" for rate in rates)
+            raise TapmillError(f"its inputs have different rates, {listed}; add a resampler")
+        images = [format for format in formats if isinstance(format, ImageFormat)]
+        if len({(image.rows, image.columns, image.subsampling) for image in images}) > 1:
+            raise TapmillError(f"its inputs differ in size: {' and '.join(map(str, images))}")
+
+
+class Source(Block):
+    """A block with no inputs."""
+
+    inputs = ()
+    honours_fixed = True  # The blocks that do arithmetic quantise what they are given.
+
+
+class Sink(Block):
+    """A block with no outputs."""
+
+    outputs = ()
+    honours_fixed = True
+
+
+def unpack(result: Any) -> tuple[Any, ...]:
+    """What `prepare`, `process` or `flush` returned, as one entry for each output."""
+    if result is None:
+        return ()
+    return result if isinstance(result, tuple) else (result,)
+
+
+def pack(results: Sequence[Any]) -> Any:
+    """The inverse of `unpack`."""
+    return results[0] if len(results) == 1 else tuple(results) or None

@@ -1,0 +1,48 @@
+"""One declaration of a parameter serves Python, graph files, control and the reference page."""
+
+from dataclasses import MISSING, dataclass
+from typing import Any
+
+from ..common import values
+from ..common.errors import TapmillError
+
+
+@dataclass(frozen=True)
+class Parameter:
+    doc: str
+    default: Any = MISSING
+    live: bool = False
+    minimum: float | None = None
+    maximum: float | None = None
+    # The block's class fills these in from the attribute that the parameter is assigned to.
+    name: str = ""
+    annotation: Any = Any
+
+    @property
+    def required(self) -> bool:
+        return self.default is MISSING
+
+    def convert(self, value: Any) -> Any:
+        """Check a value, as typed by a user or passed from Python."""
+        value = values.convert(value, self.annotation, self.name)
+        if isinstance(value, int | float):
+            if self.minimum is not None and value < self.minimum:
+                raise TapmillError(f"{self.name} must be {self.minimum:g} or more, not {value:g}")
+            if self.maximum is not None and value > self.maximum:
+                raise TapmillError(f"{self.name} must be {self.maximum:g} or less, not {value:g}")
+        return value
+
+
+def parameter(
+    doc: str,
+    *,
+    default: Any = MISSING,
+    live: bool = False,
+    minimum: float | None = None,
+    maximum: float | None = None,
+) -> Any:
+    """Declare a block's parameter: `gain_db: float = parameter("Gain.", default=0, live=True)`.
+
+    The annotation says how text is read. A `live` parameter may be assigned between chunks.
+    """
+    return Parameter(doc, default, live, minimum, maximum)

@@ -1,0 +1,1 @@
+"""Each module lists, as `CASES`, the settings in which the contract rig runs its blocks."""
