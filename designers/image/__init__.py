@@ -1,0 +1,1 @@
+"""Filters in two or more dimensions, and their designers."""
