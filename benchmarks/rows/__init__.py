@@ -1,0 +1,1 @@
+"""Each module has `ROWS`: for each short name, a function that gives that `Row`."""

@@ -1,0 +1,5 @@
+"""`python -m tapmill.cli`, the same as `tapmill`."""
+
+from .main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Subcommands of `tapmill design`. Each module has a Typer `app`."""

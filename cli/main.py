@@ -1,0 +1,87 @@
+"""The `tapmill` command: finds its subcommands, and turns failures into short messages."""
+
+import importlib
+import logging
+import os
+import pkgutil
+import signal
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Annotated
+
+import typer
+
+from ..common.errors import TapmillError, explain
+from . import commands, designs
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    debug = "--debug" in arguments  # Taken anywhere on the line, not only before the command.
+    # BLAS threads spin while they wait, which only takes cores from the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _show_notices()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _build_app()([word for word in arguments if word != "--debug"], prog_name="tapmill")
+    except SystemExit as finished:
+        return int(finished.code or 0)
+    except Exception as error:
+        if debug:
+            raise
+        expected = isinstance(error, TapmillError | OSError | MemoryError)
+        hint = "" if expected else " (a fault in Tapmill; --debug shows where)"
+        print(f"error: {explain(error)}{hint}", file=sys.stderr)
+    return 1
+
+
+def _build_app() -> typer.Typer:
+    app = _gather(commands)
+    app.callback()(_global_options)
+    app.add_typer(_gather(designs), name="design", help="Design a filter and save it to a file.")
+    return app
+
+
+def _gather(package: ModuleType) -> typer.Typer:
+    # Plain help, because importing rich would double the time that it takes.
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for module in pkgutil.iter_modules(package.__path__):
+        app.add_typer(importlib.import_module(f"{package.__name__}.{module.name}").app)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print("tapmill", metadata.version("tapmill"))
+        raise typer.Exit
+
+
+def _global_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on error.")] = False,
+) -> None:
+    """Design a filter, then run it live, over files, on images, across hosts or bit-true."""
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "warning" if record.levelno >= logging.WARNING else "note"
+        print(f"{label}: {record.getMessage()}", file=sys.stderr)
+
+
+def _show_notices() -> None:
+    logger = logging.getLogger("tapmill")
+    logger.setLevel(logging.INFO)
+    logger.handlers = [_Notices()]

@@ -1,0 +1,60 @@
+"""Print results, for people or as JSON."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from .. import designers
+from ..common.files import check_writable
+
+if TYPE_CHECKING:
+    from ..designers.filters import Filter
+
+_UNITS = {"db": "dB", "hz": "Hz", "ms": "ms", "seconds": "s", "percent": "%"}
+_UNITS |= {unit: unit for unit in ("samples", "pixels", "bits")}
+
+
+def print_report(report: Mapping[str, Any], as_json: bool, file: TextIO | None = None) -> None:
+    """One line a figure. A name's last word is its unit: `ripple_db` prints as `ripple  0.1 dB`."""
+    if as_json:
+        print(json.dumps(report, indent=2, default=_plain), file=file)
+        return
+    rows = [_row(name, value) for name, value in report.items()]
+    width = max((len(label) for label, _ in rows), default=0)
+    for label, text in rows:
+        print(f"{label:<{width}}  {text}", file=file)
+
+
+def deliver_design(filter: "Filter", output: Path | None, plot: Path | None, as_json: bool) -> None:
+    """The end of every `tapmill design` command: plot, save, and print what was measured."""
+    if output:
+        check_writable(output)
+    if plot:
+        designers.plot(filter, plot)
+    if output:
+        designers.save_filter(filter, output)
+    print_report(filter.measured, as_json)
+
+
+def _row(name: str, value: Any) -> tuple[str, str]:
+    label, _, suffix = name.rpartition("_")
+    if label and suffix in _UNITS and value is not None:
+        return label.replace("_", " "), f"{_text(value)} {_UNITS[suffix]}"
+    return name.replace("_", " "), _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_text, value))
+    if isinstance(value, Mapping):
+        return ", ".join(" ".join(_row(*item)) for item in value.items())
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.10g}" if value.is_integer() else f"{value:.5g}"
+    return "none" if value is None else str(value)
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
