@@ -1,0 +1,194 @@
+"""The six panels that describe signal filters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+from matplotlib.ticker import EngFormatter
+
+from ..filters import Array, FirFilter, HilbertFilter, IirFilter, SignalFilter
+from ..responses import Spectrum, decibels, is_complex, paths, poles, spectrum
+from .style import MUTED, colour
+
+_MOST_TAPS_WITH_ZEROS = 600  # Finding more takes long, and they merge into a ring.
+_MOST_STEMS = 128
+_LONGEST_IMPULSE = 1 << 16
+_PHASE_RANGE_DB = 20  # Further below the peak, phase and delay would only hide the passband's.
+
+
+@dataclass
+class _Trace:
+    filter: SignalFilter
+    colour: str
+    #: What is shown of the response, on the frequency axis that all traces share.
+    shown: Spectrum
+    #: That axis's value for the sample rate.
+    rate: float
+
+    @property
+    def levels_db(self) -> Array:
+        return decibels(self.shown.gain)
+
+    def near_peak(self, range_db: float) -> Array:
+        return self.levels_db >= self.levels_db.max() - range_db
+
+    @property
+    def passband(self) -> Array:
+        if not isinstance(self.filter, HilbertFilter):
+            return self.near_peak(3)
+        low, high = np.array(self.filter.band) / (self.filter.rate_hz or 1) * self.rate
+        return (self.shown.frequencies >= low) & (self.shown.frequencies <= high)
+
+
+def draw(figure: Figure, filters: Sequence[SignalFilter], labels: Sequence[str]) -> None:
+    in_hz = all(filter.rate_hz for filter in filters)
+    two_sided = any(map(is_complex, filters))
+    traces = [_trace(filter, colour(i), in_hz, two_sided) for i, filter in enumerate(filters)]
+    has_hilbert = any(isinstance(filter, HilbertFilter) for filter in filters)
+    frequency_panels = (_magnitude, _suppression if has_hilbert else _passband, _phase, _delay)
+    for place, panel in zip((1, 2, 4, 5), frequency_panels, strict=True):
+        axes = figure.add_subplot(2, 3, place)
+        axes.set_xmargin(0)
+        axes.set_xlabel("Frequency (Hz)" if in_hz else "Frequency (cycles per sample)")
+        if in_hz:
+            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        panel(axes, traces)
+    _poles_and_zeros(figure.add_subplot(2, 3, 3), traces)
+    _impulse_response(figure.add_subplot(2, 3, 6), traces)
+    keys = [Line2D([], [], color=trace.colour, linewidth=3) for trace in traces]
+    columns = max(1, 120 // (max(map(len, labels)) + 8))
+    figure.legend(keys, labels, loc="outside upper left", ncols=columns, fontsize=10)
+
+
+def _trace(filter: SignalFilter, colour: str, in_hz: bool, two_sided: bool) -> _Trace:
+    own_rate = filter.rate_hz or 1
+    rate = own_rate if in_hz else 1
+    shown = spectrum(filter).within(-own_rate if two_sided else 0, own_rate)
+    return _Trace(
+        filter, colour, replace(shown, frequencies=shown.frequencies * rate / own_rate), rate
+    )
+
+
+def _magnitude(axes: Axes, traces: list[_Trace]) -> None:
+    for trace in traces:
+        axes.plot(trace.shown.frequencies, trace.levels_db, color=trace.colour)
+    top = max(trace.levels_db.max() for trace in traces)
+    lowest = min(np.percentile(trace.levels_db, 20) for trace in traces)
+    depth = np.clip(1.25 * (top - lowest), 3, 180)
+    axes.set(title="Magnitude", ylabel="Gain (dB)", ylim=(top - depth, top + 0.05 * depth))
+
+
+def _passband(axes: Axes, traces: list[_Trace]) -> None:
+    for trace in traces:
+        levels = np.where(trace.near_peak(6), trace.levels_db, np.nan)
+        axes.plot(trace.shown.frequencies, levels, color=trace.colour)
+    low, _ = _typical_range([trace.levels_db[trace.passband] for trace in traces], 0.02, 25)
+    top = max(trace.levels_db.max() for trace in traces)
+    axes.set(title="Passband", ylabel="Gain (dB)", ylim=(low, top + 0.15 * (top - low)))
+
+
+def _suppression(axes: Axes, traces: list[_Trace]) -> None:
+    edges, tops = [], []
+    for trace in traces:
+        if isinstance(trace.filter, HilbertFilter):
+            low, high = np.array(trace.filter.band) / (trace.filter.rate_hz or 1) * trace.rate
+            frequencies = np.linspace(0, min(high + 2 * low, 1.2 * high, trace.rate / 2), 4096)
+            own_units = frequencies / trace.rate * (trace.filter.rate_hz or 1)
+            levels = trace.filter.suppression_db(own_units)
+            axes.plot(frequencies, levels, color=trace.colour)
+            edges.append((low, high))
+            tops.append(np.median(levels[(frequencies >= low) | (frequencies == frequencies[-1])]))
+    for band in set(edges):
+        axes.axvspan(*band, color=MUTED, alpha=0.08, linewidth=0)
+    axes.set(title="Sideband suppression", ylabel="dB", ylim=(0, max(*tops, 0) + 30))
+
+
+def _phase(axes: Axes, traces: list[_Trace]) -> None:
+    for trace in traces:
+        frequencies, visible = trace.shown.frequencies, trace.near_peak(_PHASE_RANGE_DB)
+        advance = np.exp(2j * np.pi * frequencies / trace.rate * trace.filter.delay)
+        degrees = np.unwrap(np.angle(trace.shown.gain * advance, deg=True), period=360)
+        # Each band starts afresh, as the turns made in a stopband mean nothing.
+        for run in np.split(np.arange(len(visible)), np.flatnonzero(np.diff(visible)) + 1):
+            anchor = run[np.abs(frequencies[run]).argmin()]
+            degrees[run] -= 360 * np.round(degrees[anchor] / 360)
+        axes.plot(frequencies, np.where(visible, degrees, np.nan), color=trace.colour)
+    low, high = axes.get_ylim()
+    axes.set(title="Phase, less the declared delay", ylabel="Degrees")
+    axes.set_ylim(min(low, -1), max(high, 1))
+
+
+def _delay(axes: Axes, traces: list[_Trace]) -> None:
+    for trace in traces:
+        delay = np.where(trace.near_peak(_PHASE_RANGE_DB), trace.shown.group_delay, np.nan)
+        axes.plot(trace.shown.frequencies, delay, color=trace.colour)
+    limits = _typical_range([trace.shown.group_delay[trace.passband] for trace in traces], 1, 2)
+    axes.set(title="Group delay", ylabel="Samples", ylim=limits)
+
+
+def _typical_range(series: list[Array], least_margin: float, percent: float) -> tuple[float, float]:
+    """Axis limits that show the bulk of each series, whatever its outliers do."""
+    finite = [values[np.isfinite(values)] for values in series]
+    ends = [np.percentile(values, [percent, 100 - percent]) for values in finite if values.size]
+    low, high = (np.min(ends), np.max(ends)) if ends else (0, 0)
+    margin = max(0.5 * (high - low), least_margin)
+    return low - margin, high + margin
+
+
+def _poles_and_zeros(axes: Axes, traces: list[_Trace]) -> None:
+    axes.add_patch(Circle((0, 0), 1, fill=False, color=MUTED, linewidth=0.8))
+    reach, notes = 1.0, set()
+    for trace in traces:
+        zeros = []
+        for path in paths(trace.filter):
+            if isinstance(path, IirFilter):
+                zeros += [root for row in path.sections for root in np.roots(row[:3])]
+            elif len(path.taps) <= _MOST_TAPS_WITH_ZEROS:
+                zeros += [*np.roots(path.taps * (abs(path.taps) > 1e-12 * abs(path.taps).max()))]
+            elif np.count_nonzero(path.taps) > 1:
+                notes.add(f"zeros of over {_MOST_TAPS_WITH_ZEROS} taps are not drawn")
+        for roots, marker in ((np.array(zeros), "o"), (poles(trace.filter), "x")):
+            roots = roots[roots != 0]
+            size = 5 if len(roots) < 80 else 2.5
+            axes.plot(roots.real, roots.imag, marker, color=trace.colour, ms=size, mfc="none")
+            extents = np.maximum(np.abs(roots.real), np.abs(roots.imag))
+            reach = max(reach, extents[extents <= 2.5].max(initial=0))
+            if (extents > 2.5).any():
+                notes.add("some lie outside the view")
+    view = (-1.1 * reach, 1.1 * reach)
+    axes.set(title="Poles (x) and zeros (o)", xlim=view, ylim=view, aspect="equal")
+    axes.set(xlabel="\n".join(["Real", *(f"({note})" for note in sorted(notes))]))
+    axes.set_ylabel("Imaginary")
+
+
+def _impulse_response(axes: Axes, traces: list[_Trace]) -> None:
+    for trace in traces:
+        parts = [_impulse(path) for path in paths(trace.filter)]
+        if np.iscomplexobj(parts[0]):
+            parts = [parts[0].real, parts[0].imag]
+        for part, opacity in zip(parts[::-1], (1, 0.35), strict=False):
+            times = np.arange(len(part))
+            if len(traces) == 1 and max(map(len, parts)) <= _MOST_STEMS:
+                axes.vlines(times, 0, part, color=trace.colour, alpha=opacity, linewidth=1)
+                axes.plot(times, part, ".", color=trace.colour, alpha=opacity)
+            else:
+                axes.plot(times, part, color=trace.colour, alpha=opacity, linewidth=1)
+    suffix = " (I pale, Q dark)" if any(is_complex(trace.filter) for trace in traces) else ""
+    axes.set(title="Impulse response" + suffix, xlabel="Samples")
+
+
+def _impulse(path: FirFilter | IirFilter) -> Array:
+    if isinstance(path, FirFilter):
+        return path.taps
+    from scipy.signal import sosfilt
+
+    decays = path.pole_radius < 1
+    impulse = np.eye(1, _LONGEST_IMPULSE if decays else _MOST_STEMS)[0]
+    # The offset keeps the tail from turning subnormal, which is slow.
+    response = np.nan_to_num(sosfilt(path.sections.copy(), impulse + 1e-100)).clip(-1e30, 1e30)
+    visible = np.flatnonzero(np.abs(response) >= 2e-3 * np.abs(response).max())
+    return response[: visible[-1] + 8]

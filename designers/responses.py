@@ -1,0 +1,117 @@
+"""Sample a signal filter's response finely enough that no peak falls between two points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .filters import Array, FirFilter, HilbertFilter, IirFilter, SignalFilter
+
+_FLOOR = 1e-20  # Keeps decibels finite, as reports are JSON.
+_POINTS_PER_FEATURE = 32
+_FEWEST_POINTS = 1 << 13
+_MOST_POINTS_FOR_POLES = 1 << 19
+_MOST_POINTS_FOR_TAPS = 1 << 22
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A response on an even grid from minus half the rate to half the rate."""
+
+    frequencies: Array
+    gain: Array
+    #: In samples; NaN where the gain is too small to have a phase.
+    group_delay: Array
+
+    def within(self, low: float, high: float) -> "Spectrum":
+        inside = (self.frequencies >= low) & (self.frequencies <= high)
+        return Spectrum(self.frequencies[inside], self.gain[inside], self.group_delay[inside])
+
+
+def decibels(gain: Array | complex) -> Array:
+    return 20 * np.log10(np.clip(np.abs(gain), _FLOOR, 1 / _FLOOR))
+
+
+def spectrum(filter: SignalFilter) -> Spectrum:
+    size = 1 << (_points_needed(filter) - 1).bit_length()
+    steps = np.arange(-size // 2, size // 2 + 1)
+    with np.errstate(all="ignore"):
+        gain, ramped = _transforms(filter, size)
+        gain = np.nan_to_num(gain, nan=1 / _FLOOR, posinf=1 / _FLOOR, neginf=1 / _FLOOR)
+        has_phase = np.abs(gain) > 1e-9 * np.median(np.abs(gain))
+        delay = np.where(has_phase, (ramped / gain).real, np.nan)
+    return Spectrum(steps / size * (filter.rate_hz or 1), gain[steps], delay[steps])
+
+
+def gain_range_db(filter: SignalFilter, *bands: tuple[float, float]) -> list[tuple[float, float]]:
+    """The least and the greatest gain in each band, its edges included."""
+    sampled = spectrum(filter)
+    ranges = []
+    for low, high in bands:
+        points = [low, high]
+        if (
+            filter.pole_radius
+        ):  # A pole next to the unit circle makes a peak narrower than any grid.
+            angles = np.angle(poles(filter)) / (2 * np.pi) * (filter.rate_hz or 1)
+            points += [*angles[(angles > low) & (angles < high)], *np.linspace(low, high, 512)]
+        with np.errstate(all="ignore"):
+            exact = np.nan_to_num(filter.response(points), nan=1 / _FLOOR)
+        levels = decibels(np.append(sampled.within(low, high).gain, exact))
+        ranges.append((float(levels.min()), float(levels.max())))
+    return ranges
+
+
+def peak_gain_db(filter: SignalFilter) -> float:
+    half_rate = (filter.rate_hz or 1) / 2
+    return gain_range_db(filter, (-half_rate, half_rate))[0][1]
+
+
+def poles(filter: SignalFilter) -> Array:
+    """The poles that do not lie at the origin."""
+    sections = [path.sections for path in paths(filter) if isinstance(path, IirFilter)]
+    roots = np.array([root for rows in sections for row in rows for root in np.roots(row[3:])])
+    return roots[roots != 0].astype(complex)
+
+
+def paths(filter: SignalFilter) -> list[FirFilter | IirFilter]:
+    """The plain filters that a filter is made of."""
+    if isinstance(filter, HilbertFilter):
+        return [filter.in_phase, filter.quadrature]
+    assert isinstance(filter, FirFilter | IirFilter)
+    return [filter]
+
+
+def is_complex(filter: SignalFilter) -> bool:
+    """Whether it treats negative frequencies differently from positive ones."""
+    has_complex_taps = isinstance(filter, FirFilter) and np.iscomplexobj(filter.taps)
+    return has_complex_taps or isinstance(filter, HilbertFilter)
+
+
+def _points_needed(filter: SignalFilter) -> int:
+    needed = _FEWEST_POINTS
+    for path in paths(filter):
+        if isinstance(path, FirFilter):
+            points = min(_POINTS_PER_FEATURE * 2 * len(path.taps), _MOST_POINTS_FOR_TAPS)
+        else:
+            memory = max(1 / max(abs(1 - path.pole_radius), 1e-9), 4 * len(path.sections))
+            points = min(int(_POINTS_PER_FEATURE * memory), _MOST_POINTS_FOR_POLES)
+        needed = max(needed, points)
+    return needed
+
+
+def _transforms(filter: SignalFilter, size: int) -> tuple[Array, Array]:
+    """The DFTs of h[n] and of n h[n], whose ratio has the group delay as its real part."""
+    if isinstance(filter, HilbertFilter):
+        in_phase, quadrature = (_transforms(path, size) for path in paths(filter))
+        return in_phase[0] + 1j * quadrature[0], in_phase[1] + 1j * quadrature[1]
+    if isinstance(filter, FirFilter):
+        ramp = np.arange(len(filter.taps))
+        return np.fft.fft(filter.taps, size), np.fft.fft(ramp * filter.taps, size)
+    assert isinstance(filter, IirFilter)
+    z = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+    gain, ramped = np.ones_like(z), np.zeros_like(z)
+    for b0, b1, b2, _, a1, a2 in filter.sections:
+        numerator, reciprocal = b0 + z * (b1 + z * b2), 1 / (1 + z * (a1 + z * a2))
+        section = numerator * reciprocal
+        section_ramped = z * (b1 + 2 * b2 * z - section * (a1 + 2 * a2 * z)) * reciprocal
+        gain, ramped = gain * section, ramped * section + gain * section_ramped
+    return np.append(gain, gain[-2:0:-1].conj()), np.append(ramped, ramped[-2:0:-1].conj())
