@@ -1,0 +1,103 @@
+"""An oscillator whose phase is a 64-bit integer, so that it never drifts."""
+
+import math
+
+import numpy as np
+
+from ...runtime.formats import Chunk, SignalFormat
+from .compiler import inlined, kernel
+from .ramp import Ramp, ramp_samples
+
+_CYCLE = 1 << 64
+_RADIANS_PER_UNIT = 2 * math.pi / _CYCLE
+# One sine and cosine serve this many values; a table turns them the rest of the way.
+_TILE_VALUES = 1024
+
+
+class Oscillator:
+    """Multiplies a stream by exp(j 2 pi f n), where n starts at `first_sample`.
+
+    Frequencies are in Hz, or in cycles per sample if the format has no rate.
+    """
+
+    def __init__(
+        self,
+        frequency: float,
+        format: SignalFormat,
+        first_sample: int = 0,
+        phase_cycles: float = 0,
+    ) -> None:
+        self._format = format
+        self._cycles = Ramp(frequency / (format.rate_hz or 1), ramp_samples(format.rate_hz))
+        self._tabulate()
+        self._phase = (int(_to_units(phase_cycles)) + first_sample * self._step) % _CYCLE
+
+    def tune(self, frequency: float) -> None:
+        """Glide to a new frequency, with no jump in phase."""
+        self._cycles.move_to(frequency / (self._format.rate_hz or 1))
+        self._tabulate()
+
+    def phases(self, count: int) -> Chunk:
+        """Advance, and give the phase of each sample passed; 2^64 is a whole cycle."""
+        steps = _to_units(self._cycles.advance(count)[:, 0])
+        phases = np.cumsum(np.append(np.uint64(self._phase), steps))
+        self._phase = int(phases[-1])
+        return phases[:-1]
+
+    def mix(self, chunk: Chunk, *, real: bool = False) -> Chunk:
+        """Advance, and give the product with a real or complex chunk, or only its real part."""
+        dtype = self._table.dtype if real else np.result_type(self._table.dtype, np.complex64)
+        if self._cycles.is_moving:
+            product = chunk * np.exp(1j * _RADIANS_PER_UNIT * self.phases(len(chunk)))[:, None]
+            return (product.real if real else product).astype(dtype)
+        output = np.empty(chunk.shape, dtype)
+        tile_step = self._step * (self._table.shape[1] // self._format.channels) % _CYCLE
+        (_mix_to_real if real else _mix)(
+            chunk.ravel(), self._table, np.uint64(self._phase), np.uint64(tile_step), output.ravel()
+        )
+        self._phase = (self._phase + len(chunk) * self._step) % _CYCLE
+        return output
+
+    def _tabulate(self) -> None:
+        self._step = int(_to_units(self._cycles.target))
+        channels = self._format.channels
+        phases = np.arange(max(16, _TILE_VALUES // channels), dtype=np.uint64) * self._step
+        angles = np.repeat(_RADIANS_PER_UNIT * phases, channels)
+        self._table = np.array([np.cos(angles), np.sin(angles)], self._format.as_real().dtype)
+
+
+def _to_units(cycles: float | Chunk) -> Chunk:
+    """The fraction of a cycle, in the accumulator's units."""
+    halved = np.rint((cycles - np.rint(cycles)) * (_CYCLE / 2))  # Halved, to fit a signed integer.
+    return np.asarray(halved).astype(np.int64).view(np.uint64) << np.uint64(1)
+
+
+@inlined
+def _phasor(phase: int, table: Chunk) -> tuple[float, float]:
+    angle = _RADIANS_PER_UNIT * phase
+    return table.dtype.type(math.cos(angle)), table.dtype.type(math.sin(angle))
+
+
+@inlined
+def _turned(value: complex, phasor: tuple[float, float], table: Chunk, index: int) -> complex:
+    cosine = phasor[0] * table[0, index] - phasor[1] * table[1, index]
+    sine = phasor[0] * table[1, index] + phasor[1] * table[0, index]
+    return complex(value.real * cosine - value.imag * sine, value.real * sine + value.imag * cosine)
+
+
+@kernel
+def _mix(values: Chunk, table: Chunk, phase: int, tile_step: int, output: Chunk) -> None:
+    for start in range(0, len(values), table.shape[1]):
+        phasor, tile, mixed = _phasor(phase, table), values[start:], output[start:]
+        for index in range(min(len(tile), table.shape[1])):
+            mixed[index] = _turned(tile[index], phasor, table, index)
+        phase += tile_step
+
+
+@kernel
+def _mix_to_real(values: Chunk, table: Chunk, phase: int, tile_step: int, output: Chunk) -> None:
+    for start in range(0, len(values), table.shape[1]):
+        phasor, tile, mixed = _phasor(phase, table), values[start:], output[start:]
+        for index in range(min(len(tile), table.shape[1])):
+            mixed[index] = _turned(tile[index], phasor, table, index).real
+        phase += tile_step

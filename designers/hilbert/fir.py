@@ -1,0 +1,132 @@
+"""Linear-phase FIR Hilbert transformers.
+
+On a band that is symmetric about a quarter of the rate, every second tap is zero. The others are
+designed as a filter of half the length, which keeps Remez's exchange converging twice as far.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from ...common import limits
+from ...common.errors import TapmillError
+from ..filters import Array, FirFilter, HilbertFilter
+from .band import DEFAULT_SUPPRESSION_DB, check_suppression, symmetric_edge
+from .measure import finish, pure_delay
+
+# Past this many pairs of taps, the exchange is slow and fails anyway.
+_MOST_REMEZ_PAIRS = 1280
+# Covers what a peak can gain between the points of the search grid and those of the final one.
+_MARGIN_DB = 0.02
+
+
+def hilbert_fir(
+    band: tuple[float, float],
+    *,
+    rate_hz: float | None = None,
+    taps: int | None = None,
+    suppression_db: float | None = None,
+    method: Literal["best", "kaiser"] = "best",
+) -> HilbertFilter:
+    """A linear-phase Hilbert filter of `taps` taps, or the shortest that reaches `suppression_db`.
+
+    With neither, it reaches 80 dB. `best` takes the better of an equiripple (Remez) design and a
+    Kaiser window; `kaiser` is quicker to design, and a few dB worse at the same length.
+    """
+    edge = symmetric_edge(band, rate_hz)
+    check_suppression(suppression_db)
+    if method not in ("best", "kaiser"):
+        raise TapmillError(f"method must be best or kaiser, not {method!r}")
+    specification = {"design": "hilbert-fir", "band": list(band), "rate_hz": rate_hz}
+    specification |= {"taps": taps, "suppression_db": suppression_db, "method": method}
+
+    @functools.cache
+    def design(pairs: int) -> tuple[float, str, Array]:
+        candidates = {"kaiser": _kaiser(pairs, edge)}
+        if method == "best" and pairs <= _MOST_REMEZ_PAIRS:
+            candidates["remez"] = _remez(pairs, edge)
+        return max((_suppression_db(half, edge), name, half) for name, half in candidates.items())
+
+    if taps is None:
+        suppression_db = suppression_db or DEFAULT_SUPPRESSION_DB
+        taps = 4 * _fewest_pairs(lambda pairs: design(pairs)[0], suppression_db, edge) - 1
+    if taps < 3 or taps % 2 == 0:
+        raise TapmillError(
+            f"taps must be odd and at least 3, so that the delay is whole; try {max(3, taps | 3)}"
+        )
+    limits.TAPS.check(taps)
+    _, used, half = design((taps + 1) // 4)
+    after_centre = np.zeros(taps // 2)
+    after_centre[::2] = half
+    filter = HilbertFilter(
+        pure_delay(taps // 2),
+        FirFilter(np.r_[0 - after_centre[::-1], 0, after_centre], delay=taps // 2),
+        (band[0], band[1]),
+        delay=taps // 2,
+        rate_hz=rate_hz,
+        specification=specification,
+        measured={"taps": taps, "method": used},
+    )
+    return finish(filter, suppression_db, "use more taps, or keep the band further from the ends")
+
+
+def _fewest_pairs(reached_db: Callable[[int], float], wanted_db: float, edge: float) -> int:
+    """Bisect, from Kaiser's estimate of the length, to within a thousandth."""
+    estimate = max(wanted_db - 8, 8) / (115 * edge)
+    if 4 * estimate > limits.TAPS.most:
+        raise TapmillError(
+            f"it would take over {limits.TAPS.most:,} taps; keep the band further from 0 and half "
+            "the rate, or use hilbert-allpass"
+        )
+    too_few, enough = 0, math.ceil(estimate)
+    while reached_db(enough) < wanted_db + _MARGIN_DB and enough < 2 * estimate + 8:
+        too_few, enough = enough, math.ceil(1.1 * enough)
+    while enough - too_few > 1 + enough // 1000:
+        middle = (too_few + enough) // 2
+        if reached_db(middle) < wanted_db + _MARGIN_DB:
+            too_few = middle
+        else:
+            enough = middle
+    return enough
+
+
+def _suppression_db(half: Array, edge: float) -> float:
+    """The worst in the band, for taps `half` at offsets 1, 3, 5... and their negated mirror."""
+    points = 1 << (128 * len(half) if len(half) < 4096 else 16 * len(half)).bit_length()
+    angles = np.pi * np.arange(points // 2 + 1) / points
+    on_grid = -2 * (np.fft.rfft(half, points) * np.exp(-1j * angles)).imag
+    at_edge = 2 * half @ np.sin(2 * np.pi * edge * np.arange(1, 2 * len(half), 2))
+    gain = np.append(on_grid[angles >= 2 * np.pi * edge], at_edge)
+    with np.errstate(divide="ignore"):
+        return float(-20 * np.log10(np.max(np.abs(1 - gain) / np.abs(1 + gain))))
+
+
+def _kaiser(pairs: int, edge: float) -> Array:
+    """The ideal response under the window that suits this length best."""
+    offsets = np.arange(1, 2 * pairs, 2)
+    shape = np.sqrt(1 - (offsets / (2 * pairs)) ** 2)
+
+    def windowed(beta: float) -> Array:
+        return 2 / (np.pi * offsets) * np.i0(beta * shape) / np.i0(beta)
+
+    # Suppression grows with beta until the window's main lobe reaches into the band.
+    beta = min(4 * np.pi * pairs * edge, 25)
+    for step in (0.25, 0.05, 0.01):
+        trials = np.abs(beta + step * np.arange(-4, 5))
+        beta = max(trials, key=lambda trial: _suppression_db(windowed(trial), edge))
+    return windowed(beta)
+
+
+def _remez(pairs: int, edge: float) -> Array:
+    """The equiripple taps, or zeros where the exchange fails, which it may do silently."""
+    from scipy.signal import remez
+
+    try:
+        taps = remez(2 * pairs, [2 * edge, 0.5], [1], type="hilbert", grid_density=32)
+    except ValueError:
+        return np.zeros(pairs)
+    # scipy's response is +j, which would turn a cosine into minus a sine.
+    return -taps[pairs:] if np.isfinite(taps).all() else np.zeros(pairs)
