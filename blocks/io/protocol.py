@@ -1,0 +1,95 @@
+"""What the Read and Write blocks ask of a container.
+
+A container's module defines `open_reader(source: ByteSource, options: ReadOptions) -> Reader` and
+`make_writer(format, options: WriteOptions) -> Writer`, and has a row in `containers.CONTAINERS`.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...runtime.formats import Chunk
+from .byte_streams import ByteSource, Destination
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """The parameters of Read that describe the file."""
+
+    rate_hz: float | None = None
+    channels: int | None = None
+    encoding: str | None = None
+    iq: bool = False
+    scaled: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class WriteOptions:
+    path: Path
+    container: str
+    encoding: str | None = None
+    #: Write under the real name, and keep the file valid at every moment.
+    live: bool = False
+
+
+class Reader:
+    """One pass over an input whose header has been read."""
+
+    format: Any
+
+    def __init__(self, source: ByteSource) -> None:
+        self.source = source
+        #: What is amiss but can be read past. Read shows each one once.
+        self.warnings: list[str] = []
+
+    def chunk_items(self, chunk_samples: int) -> int:
+        """How many items to read at a time."""
+        raise NotImplementedError
+
+    def read(self, items: int) -> Chunk | None:
+        """A new array of between one and `items` items, or None at the end."""
+        raise NotImplementedError
+
+    def skip(self, items: int) -> None:
+        while items and (chunk := self.read(min(items, self.chunk_items(1 << 16)))) is not None:
+            items -= len(chunk)
+
+    def close(self) -> None:
+        self.source.close()
+
+
+class Writer:
+    """One output. Making it checks that the stream fits the container, and creates nothing."""
+
+    #: Whether it goes back over what it wrote, so that a pipe must wait for the whole file.
+    must_seek = False
+    #: Values so far that lay beyond full scale.
+    clipped = 0
+
+    def __init__(self, options: WriteOptions) -> None:
+        self.options = options
+        #: The files that it writes. `open` makes a destination of each.
+        self.paths = [options.path]
+        self.destinations: list[Destination] = []
+
+    def open(self) -> None:
+        for path in self.paths:
+            destination = Destination(path, live=self.options.live, must_seek=self.must_seek)
+            self.destinations.append(destination)
+
+    def write(self, chunk: Chunk) -> None:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        """Complete the output, so that only renaming is left to fail."""
+        for destination in self.destinations:
+            destination.finish()
+
+    def commit(self) -> None:
+        for destination in self.destinations:
+            destination.commit()
+
+    def close(self) -> None:
+        """Release everything, and remove what is not committed."""
+        for destination in self.destinations:
+            destination.discard()

@@ -1,0 +1,1 @@
+"""Containers of signals. Each module has an `open_reader` and a `make_writer`."""

@@ -1,0 +1,212 @@
+"""What the containers of signals share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ....common import limits
+from ....common.errors import TapmillError
+from ....runtime.formats import Chunk, SignalFormat
+from ..byte_streams import ByteSource
+from ..protocol import Reader, ReadOptions, WriteOptions, Writer
+from . import conversion
+from .encodings import Encoding, choose_encoding
+
+#: Chunks have fewer samples past this many channels, so that memory stays small.
+_CHANNELS_IN_A_FULL_CHUNK = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """What a file says of its samples."""
+
+    encoding: Encoding
+    channels: int = 1
+    is_complex: bool = False
+    rate_hz: float | None = None
+    length: int | None = None
+    tags: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.channels < 1:
+            raise TapmillError("it has no channels")
+        limits.CHANNELS.check(self.channels)
+
+    @property
+    def values_per_sample(self) -> int:
+        return self.channels * (2 if self.is_complex else 1)
+
+    @property
+    def sample_bytes(self) -> int:
+        return self.values_per_sample * self.encoding.size
+
+
+class SignalReader(Reader):
+    """Joins what the file says with what the user says, and checks the samples."""
+
+    format: SignalFormat
+
+    def __init__(self, source: ByteSource, layout: Layout, options: ReadOptions) -> None:
+        super().__init__(source)
+        self.layout = layout
+        self.position = 0
+        self._scaled = options.scaled
+        self.format = _stream_format(layout, options)
+
+    def read_values(self, samples: int) -> Chunk:
+        """The real values of up to so many samples, in a flat array; none at the end."""
+        raise NotImplementedError
+
+    def chunk_items(self, chunk_samples: int) -> int:
+        fitting = (1 << 16) * _CHANNELS_IN_A_FULL_CHUNK // self.layout.values_per_sample
+        is_wide = self.layout.values_per_sample > _CHANNELS_IN_A_FULL_CHUNK
+        return min(chunk_samples, fitting) if is_wide else chunk_samples
+
+    def read(self, items: int) -> Chunk | None:
+        values = self.read_values(items)
+        if not len(values):
+            self._check_length()
+            return None
+        encoding = self.layout.encoding
+        if encoding.is_float:
+            rows = values.reshape(-1, self.layout.values_per_sample)
+            conversion.check_finite(rows, self.position, self.format.channels)
+        elif not self._scaled:
+            values = values * encoding.full_scale + encoding.offset
+        chunk = values.view(self.format.dtype).reshape(-1, self.format.channels)
+        self.position += len(chunk)
+        return chunk
+
+    def _check_length(self) -> None:
+        if self.position < (self.layout.length or 0):
+            self.warnings.append(
+                f"it is cut short: its header promises {self.layout.length:,} samples,"
+                f" and it has {self.position:,}"
+            )
+        elif not self.position:
+            self.warnings.append("it has no samples")
+
+
+class PackedReader(SignalReader):
+    """Interleaved samples from here on: as many as the layout says, or else all there are."""
+
+    #: Bytes that may follow the last sample without being part of another.
+    padding_bytes = 0
+
+    def __init__(
+        self, source: ByteSource, layout: Layout, options: ReadOptions, start: int = 0
+    ) -> None:
+        super().__init__(source, layout, options)
+        source.skip(start)
+        if source.size is not None:
+            present = max(source.size - start, 0) // layout.sample_bytes
+            promised = present if layout.length is None else layout.length
+            self.format = self.format.replace(length=min(present, promised))
+
+    def read_values(self, samples: int) -> Chunk:
+        if self.layout.length is not None:
+            samples = min(samples, self.layout.length - self.position)
+        unit = self.layout.sample_bytes
+        octets = np.empty(samples * unit, np.uint8)
+        count = self.source.read_into(octets, unit)
+        if count % unit > self.padding_bytes and self.layout.length is None:
+            self.warnings.append(
+                f"it ends {count % unit} bytes into a sample of {unit}, which is left out;"
+                " it is cut short, or has another encoding or channel count"
+            )
+        return conversion.decode(octets[: count - count % unit], self.layout.encoding)
+
+
+class SignalWriter(Writer):
+    """Picks the encoding, and turns samples into its numbers."""
+
+    def __init__(self, format: SignalFormat, options: WriteOptions, offered: Sequence[str]) -> None:
+        super().__init__(options)
+        self.format = format
+        self.encoding = choose_encoding(format, options.encoding, offered, options.container)
+        self.values_per_sample = format.channels * (2 if format.is_complex else 1)
+        #: Samples written so far.
+        self.length = 0
+
+    def to_codes(self, chunk: Chunk) -> Chunk:
+        codes, clipped = conversion.to_codes(chunk, self.encoding, self.length)
+        self.clipped += clipped
+        self.length += len(chunk)
+        return codes
+
+    def whole_rate_hz(self) -> int:
+        """The rate, for a container that must state it as an integer."""
+        rate_hz, container = self.format.rate_hz, self.options.container
+        if rate_hz is None:
+            raise TapmillError(
+                f"{container} files need a sample rate, and the input has none;"
+                " give it one (--rate), or write .npy"
+            )
+        if abs(rate_hz - round(rate_hz)) > 1e-9 * rate_hz or rate_hz >= 1 << 31:
+            raise TapmillError(
+                f"{container} files cannot state a rate of {rate_hz:.12g} Hz; write .sigmf-meta"
+            )
+        return round(rate_hz)
+
+
+class PackedWriter(SignalWriter):
+    """Interleaved samples between a header and a trailer, which may depend on their number."""
+
+    def header(self) -> bytes:
+        """Always of the same size."""
+        return b""
+
+    def trailer(self) -> bytes:
+        return b""
+
+    @property
+    def data_bytes(self) -> int:
+        return self.length * self.values_per_sample * self.encoding.size
+
+    def open(self) -> None:
+        super().open()
+        self.output = self.destinations[0]
+        self.output.write(self.header())
+
+    def write(self, chunk: Chunk) -> None:
+        self.output.write(conversion.pack(self.to_codes(chunk), self.encoding))
+        if self.options.live:
+            self._make_valid()
+
+    def finish(self) -> None:
+        self._make_valid()
+        super().finish()
+
+    def _make_valid(self) -> None:
+        if self.output.can_seek and (header := self.header()):
+            self.output.patch(len(header) + self.data_bytes, self.trailer())
+            self.output.patch(0, header)
+
+
+def _stream_format(layout: Layout, options: ReadOptions) -> SignalFormat:
+    channels = layout.channels
+    if options.iq and not layout.is_complex:
+        if channels % 2:
+            raise TapmillError(f"I and Q need channels in pairs, and it has {channels}")
+        channels //= 2
+    for name, stated, given in (
+        ("rate", layout.rate_hz, options.rate_hz),
+        ("channel count", channels, options.channels),
+        ("encoding", str(layout.encoding), options.encoding),
+    ):
+        if stated and given and stated != given:
+            shown = [f"{x:.12g} Hz" if name == "rate" else x for x in (stated, given)]
+            remedy = ", and resample to change it" if name == "rate" else ""
+            raise TapmillError(
+                f"its {name} is {shown[0]}, not the {shown[1]} given; leave that out{remedy}"
+            )
+    format = SignalFormat(
+        rate_hz=layout.rate_hz or options.rate_hz,
+        channels=channels,
+        dtype=layout.encoding.stream_type,
+        length=layout.length,
+        tags=({"encoding": str(layout.encoding)} if options.scaled else {}) | layout.tags,
+    )
+    return format.as_complex() if layout.is_complex or options.iq else format

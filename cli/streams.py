@@ -1,0 +1,86 @@
+"""The input, the output and their options, which every file-to-file command shares.
+
+@app.command("copy")
+@with_streams
+def copy(streams: Streams, as_json: Json = False) -> None:
+    graph = runtime.Graph.series({"in": streams.reader(), "out": streams.writer()})
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from .. import blocks
+from .options import Input, Output, quantity
+
+
+def _option(flag: str, metavar: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Streams:
+    """Each field is an argument or option of the command."""
+
+    input: Input
+    output: Output
+    rate_hz: Annotated[
+        float | None, quantity("--rate", "hz", "Sample rate of an input that does not state one.")
+    ] = None
+    channels: Annotated[
+        int | None, _option("--channels", "N", "Channels of raw input.  [default: 1]")
+    ] = None
+    encoding: Annotated[
+        str | None,
+        _option("--encoding", "NAME", "Samples of raw input: uint8, int16, int24, float32..."),
+    ] = None
+    input_iq: Annotated[
+        bool, typer.Option("--input-iq", help="Take each pair of input channels as I and Q.")
+    ] = False
+    output_encoding: Annotated[
+        str | None,
+        _option("--output-encoding", "NAME", "Samples of the output.  [default: the input's]"),
+    ] = None
+    container: Annotated[
+        str | None,
+        _option("--container", "NAME", "Type of the output, as for a pipe: wav, raw, flac, npy..."),
+    ] = None
+
+    def reader(self, *, iq: bool = False, **more: Any) -> "blocks.Read":
+        """The block that reads IN. `iq` is for a command that needs I/Q whatever the options."""
+        return blocks.Read(
+            self.input,
+            rate_hz=self.rate_hz,
+            channels=self.channels,
+            encoding=self.encoding,
+            iq=iq or self.input_iq,
+            **more,
+        )
+
+    def writer(self) -> "blocks.Write":
+        """The block that writes OUT."""
+        return blocks.Write(self.output, encoding=self.output_encoding, container=self.container)
+
+
+def with_streams(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `Streams` in place of the command's `streams` parameter."""
+    shared = inspect.signature(Streams).parameters
+    own = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY)
+        for parameter in inspect.signature(command).parameters.values()
+        if parameter.name != "streams"
+    ]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        streams = Streams(**{name: given.pop(name) for name in shared})
+        command(streams=streams, **given)
+
+    parameters = [*own, *shared.values()]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
