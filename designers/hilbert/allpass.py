@@ -35,8 +35,6 @@ def hilbert_allpass(
     def design(count: int) -> HilbertFilter:
         sections = [[c, 0, -1, 1, 0, -c] for c in _coefficients(count, edge)]
         in_phase, quadrature = sections[0::2], [*sections[1::2], _ONE_SAMPLE_DELAY]
-        if count % 2:  # Each section inverts at a quarter of the rate, and the paths must agree.
-            quadrature[-1] = [0, -1, 0, 1, 0, 0]
         paths = IirFilter(np.array(in_phase)), IirFilter(np.array(quadrature))
         return HilbertFilter(*paths, (band[0], band[1]), rate_hz=rate_hz)
 

@@ -125,7 +125,7 @@ def _remez(pairs: int, edge: float) -> Array:
     from scipy.signal import remez
 
     try:
-        taps = remez(2 * pairs, [2 * edge, 0.5], [1], type="hilbert", grid_density=32)
+        taps = remez(2 * pairs, [2 * edge, 0.5], [1], type="hilbert")
     except ValueError:
         return np.zeros(pairs)
     # scipy's response is +j, which would turn a cosine into minus a sine.
