@@ -1,11 +1,12 @@
 """Read text files in the encodings that editors and spreadsheets save."""
 
 import codecs
+import json
 from pathlib import Path
 from typing import Any
 
 from . import limits
-from .errors import TapmillError, blame
+from .errors import TapmillError, blame, shorten
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -27,7 +28,21 @@ def read_text(path: Path, limit: limits.Limit = limits.TEXT_BYTES, *, lenient: b
         limit.check(path.stat().st_size)
         data = file.read(limit.most + 1)  # A pipe or device has no size to check beforehand.
         limit.check(len(data))
-        return _decode(data, lenient).replace("\r\n", "\n").replace("\r", "\n")
+        return decode_text(data, lenient=lenient)
+
+
+def parse_json(text: str) -> Any:
+    """JSON that repeats no key and is not nested past the limit."""
+    try:
+        document = json.loads(text, object_pairs_hook=_refuse_repeats)
+    except json.JSONDecodeError as error:
+        raise TapmillError(f"bad JSON on line {error.lineno}: {error.msg}") from error
+    except RecursionError:
+        raise TapmillError("the JSON is nested too deeply") from None
+    except ValueError as error:
+        raise TapmillError(str(error).partition(";")[0]) from error
+    check_nesting(document)
+    return document
 
 
 def check_nesting(document: Any) -> None:
@@ -41,7 +56,8 @@ def check_nesting(document: Any) -> None:
         ]
 
 
-def _decode(data: bytes, lenient: bool) -> str:
+def decode_text(data: bytes, *, lenient: bool = False) -> str:
+    """What `read_text` makes of a file's bytes."""
     encoding = _encoding(data)
     try:
         text = data.decode(encoding, "replace" if lenient and encoding == "utf-8" else "strict")
@@ -52,7 +68,16 @@ def _decode(data: bytes, lenient: bool) -> str:
         raise TapmillError(f"line {line} is not UTF-8; save the file as UTF-8") from error
     if "\0" in text:
         raise TapmillError("not a text file")
-    return text
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise TapmillError(f"the key {shorten(key)} appears twice")
+        table[key] = value
+    return table
 
 
 def _encoding(data: bytes) -> str:

@@ -3,15 +3,17 @@
 import dataclasses
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from .. import designers
+from ..common import tables
 from ..common.errors import TapmillError, blame, shorten, unknown
 from ..common.files import replacing
-from ..common.text import check_nesting, read_text
+from ..common.text import parse_json, read_text
 from ..common.values import convert
 from .filters import Array, Filter, FirFilter
 
@@ -45,13 +47,12 @@ def load_filter(path: str | os.PathLike[str]) -> Filter:
     """Read a filter file, or plain taps as text, CSV or `.npy`; a table of them is a 2-D FIR."""
     path = Path(path)
     with blame(path):
-        if path.suffix.lower() != ".npy":
-            text = read_text(path, lenient=True)
-            if text.lstrip().startswith("{") and '"' in text:
-                return _parse(text)
-        from ..common.tables import read_table
-
-        return from_taps(read_table(path))
+        if path.suffix.lower() == ".npy":
+            return from_taps(tables.read_table(path))
+        text = read_text(path, lenient=True)  # Only once, as it may be a pipe.
+        if re.match(r"""\s*\{\s*(["'}/]|\Z|[a-z]+\s*:)""", text):
+            return _parse(text)
+        return from_taps(tables.parse_table(text))
 
 
 def from_taps(taps: Array) -> Filter:
@@ -88,15 +89,7 @@ def from_document(document: Any) -> Filter:
 
 
 def _parse(text: str) -> Filter:
-    try:
-        document = json.loads(text, object_pairs_hook=_refuse_repeats)
-    except json.JSONDecodeError as error:
-        raise TapmillError(f"bad JSON on line {error.lineno}: {error.msg}") from error
-    except RecursionError:
-        raise TapmillError("the JSON is nested too deeply") from None
-    except ValueError as error:
-        raise TapmillError(str(error).partition(";")[0]) from error
-    check_nesting(document)
+    document = parse_json(text)
     version = document.pop("format", None)
     if version is None:
         raise TapmillError(f'not a filter file: it has no "format": {FORMAT_VERSION}')
@@ -105,15 +98,6 @@ def _parse(text: str) -> Filter:
             f"its format is {shorten(version)}, and this Tapmill reads {FORMAT_VERSION}; upgrade"
         )
     return from_document(document)
-
-
-def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise TapmillError(f"the key {shorten(key)} appears twice")
-        table[key] = value
-    return table
 
 
 def _encode(value: Any) -> Any:

@@ -130,6 +130,10 @@ class SignalWriter(Writer):
         #: Samples written so far.
         self.length = 0
 
+    @property
+    def data_bytes(self) -> int:
+        return self.length * self.values_per_sample * self.encoding.size
+
     def to_codes(self, chunk: Chunk) -> Chunk:
         codes, clipped = conversion.to_codes(chunk, self.encoding, self.length)
         self.clipped += clipped
@@ -160,10 +164,6 @@ class PackedWriter(SignalWriter):
 
     def trailer(self) -> bytes:
         return b""
-
-    @property
-    def data_bytes(self) -> int:
-        return self.length * self.values_per_sample * self.encoding.size
 
     def open(self) -> None:
         super().open()

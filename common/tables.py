@@ -1,0 +1,65 @@
+"""Tap lists, kernels and delay curves, in the forms in which people save them."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from . import limits
+from .errors import TapmillError, blame
+from .npy import read_npy_header
+from .table_cells import COMPLEX_IN_PARENTHESES, Table
+from .table_columns import parse_columns
+from .table_literals import parse_literal
+from .text import read_text
+
+# A comment mark must stand apart, so that 50%, 1.#INF and a spreadsheet's #N/A are not skipped.
+_COMMENT = re.compile(
+    r"/\*.*?(?:\*/|\Z)|//[^\n]*"
+    r"|(?<![\w.])(?:#(?!N/?A\b|NV\b|[A-Z/0]+[!?])|(?<!\d )%|%(?=[ ]*\w))[^\n]*",
+    re.DOTALL,
+)
+_COE = re.compile(r"^[ \t]*(?:memory_initialization_)?radix[ \t]*=", re.IGNORECASE | re.MULTILINE)
+_LOOKALIKES = {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\ufeff": "", "\x1a": "", "\u200b": ""}
+
+
+def read_table(path: Path) -> Table:
+    """The numbers in a text, CSV or `.npy` file. In text, a row is (1, n) and a column (n, 1)."""
+    with blame(path):
+        if path.suffix.lower() == ".npy":
+            return _read_npy(path)
+        return parse_table(read_text(path, lenient=True))
+
+
+def parse_table(text: str) -> Table:
+    """The finite numbers in some text, as rows and columns of float64 or complex128."""
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    if any(mark in text for mark in "#%/"):
+        text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
+    if "=" in text and _COE.search(text):
+        raise TapmillError(
+            "a COE file holds integers without their scale; use the filter file that it came"
+            " from, or list the taps as plain numbers"
+        )
+    if "(" in text:
+        text = COMPLEX_IN_PARENTHESES.sub(r"\1", text)
+    table = parse_literal(text)
+    return parse_columns(text) if table is None else table
+
+
+def _read_npy(path: Path) -> Table:
+    with path.open("rb") as file:
+        data = file.read(limits.TEXT_BYTES.most + 1)
+    limits.TEXT_BYTES.check(len(data))
+    if not data:
+        raise TapmillError("it is empty")
+    shape, fortran_order, dtype, start = read_npy_header(lambda count: data[:count])
+    if not (count := math.prod(shape)):
+        raise TapmillError("it has no numbers")
+    if start + count * dtype.itemsize > len(data):
+        raise TapmillError("it is cut short")
+    array = np.frombuffer(data, dtype, count, start)
+    array = array.reshape(shape, order="F" if fortran_order else "C")
+    return array.astype(complex if dtype.kind == "c" else float, order="C")
