@@ -21,7 +21,7 @@ class PendingFile:
         self.path = path
         self._is_stream = path.exists() and not path.is_file()
         self._target = path.resolve()  # Write through a symbolic link, not over it.
-        hidden = f".{path.stem[:40]}.{secrets.token_hex(4)}.partial{path.suffix}"
+        hidden = f".{path.stem[:40]}.{secrets.token_hex(4)}{_mark(os.getpid())}{path.suffix}"
         self.temporary = path if self._is_stream else self._target.with_name(hidden)
 
     def commit(self) -> None:
@@ -35,6 +35,16 @@ class PendingFile:
     def discard(self) -> None:
         if not self._is_stream:
             self.temporary.unlink(missing_ok=True)
+
+
+def discard_left_by(process_id: int, path: Path) -> None:
+    """Remove what a process that was killed had pending for `path`."""
+    for leftover in path.resolve().parent.glob(f".*{_mark(process_id)}*"):
+        leftover.unlink(missing_ok=True)
+
+
+def _mark(process_id: int) -> str:
+    return f"-{process_id}.partial"
 
 
 @contextmanager

@@ -45,6 +45,8 @@ class Block:
     optional_inputs: ClassVar[int] = 0
     #: Whether an input that ends before the others goes on as zeros, instead of being an error.
     pads_inputs: ClassVar[bool] = False
+    #: Whether it must run in the process that started the graph, which is to read its results.
+    stays_with_caller: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         declared = {k: v for k, v in vars(cls).items() if isinstance(v, Parameter)}

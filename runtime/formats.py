@@ -13,6 +13,8 @@ from ..common.errors import TapmillError
 Chunk: TypeAlias = NDArray[Any]
 SampleType: TypeAlias = Literal["float32", "float64", "complex64", "complex128"]
 
+_CHANNEL_TAGS = ("black",)
+
 
 class _Format(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     channels: int = 1
@@ -43,6 +45,11 @@ class _Format(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
     def replace(self, **changes: Any) -> Self:
         return msgspec.structs.replace(self, **changes)
+
+    def with_channels(self, channels: int) -> Self:
+        """With other channels, and so without what was known about the old ones."""
+        tags = {key: value for key, value in self.tags.items() if key not in _CHANNEL_TAGS}
+        return self.replace(channels=channels, tags=tags)
 
     def as_real(self) -> Self:
         return self.replace(dtype=np.finfo(self.dtype).dtype.name)
@@ -97,6 +104,9 @@ class ImageFormat(_Format, frozen=True, kw_only=True, tag="image"):
         if min(self.rows, self.columns, *(self.subsampling or ())) < 1:
             raise TapmillError(f"an image of {self.columns}x{self.rows} pixels is empty")
         limits.IMAGE_SIDE.check(max(self.rows, self.columns))
+
+    def with_channels(self, channels: int) -> Self:
+        return super().with_channels(channels).replace(has_alpha=False)
 
     @property
     def plane_shapes(self) -> list[tuple[int, int]]:

@@ -1,10 +1,13 @@
 """Block types by name. Any installed package adds its own through entry points."""
 
 import functools
-from importlib import metadata
+from typing import TYPE_CHECKING
 
 from ..common.errors import TapmillError, explain, unknown
 from .block import Block
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 
 def block_types() -> list[str]:
@@ -26,6 +29,17 @@ def block_class(type_name: str) -> type[Block]:
     return loaded
 
 
+def type_name(block: Block) -> str:
+    """A block's type as a graph file names it, or its class if it is not registered."""
+    kind = type(block)
+    for name, entry in _entry_points().items():
+        if entry.attr == kind.__name__ and f"{kind.__module__}.".startswith(f"{entry.module}."):
+            return name
+    return kind.__name__
+
+
 @functools.cache
-def _entry_points() -> dict[str, metadata.EntryPoint]:
+def _entry_points() -> dict[str, "EntryPoint"]:
+    from importlib import metadata
+
     return {entry.name: entry for entry in metadata.entry_points(group="tapmill.blocks")}

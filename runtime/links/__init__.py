@@ -1,0 +1,1 @@
+"""ZeroMQ links between workers: one protocol over inproc, ipc and tcp."""

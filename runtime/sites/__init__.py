@@ -1,0 +1,1 @@
+"""Runs that span several processes or hosts. Each process in such a run is a site."""

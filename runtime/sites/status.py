@@ -1,0 +1,68 @@
+"""What each site tells the others. It is state, not events, so a lost message does no harm."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import numpy as np
+
+from ..worker import Phase
+
+if TYPE_CHECKING:
+    from ..graph import Graph
+
+
+class Request(msgspec.Struct):
+    """Asks the site that runs `block` to change a live parameter."""
+
+    block: str
+    name: str
+    value: Any
+
+
+class Status(msgspec.Struct, kw_only=True):
+    site: str
+    #: Random, so that a site that was restarted is not taken for the one that was lost.
+    instance: str
+    fingerprint: str
+    #: Rises with each status. An old connection may deliver after a new one.
+    serial: int = 0
+    phase: Phase = Phase.PREPARING
+    stopping: bool = False
+    error: str | None = None
+    #: It has heard how every other site ended.
+    may_leave: bool = False
+    statistics: dict[str, dict[str, Any]] = {}
+    parameters: dict[str, dict[str, Any]] = {}
+    requests: dict[str, Request] = {}
+    #: For each request that it has served, the refusal, or "" if there was none.
+    replies: dict[str, str] = {}
+
+    @property
+    def has_ended(self) -> bool:
+        return self.phase is Phase.COMMITTED or self.error is not None
+
+    def encode(self) -> bytes:
+        return msgspec.json.encode(self, enc_hook=_plain)
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+
+def fingerprint(graph: "Graph") -> str:
+    """A digest of the graph, apart from its paths, which may differ from host to host."""
+
+    def portable(value: Any) -> Any:
+        return "a path" if isinstance(value, Path) else _plain(value)
+
+    blocks = {
+        name: [type(block).__name__, {key: getattr(block, key) for key in block.parameters}]
+        for name, block in graph.blocks.items()
+    }
+    settings = [graph.causal, graph.fixed, graph.chunk_samples, graph._fixed_overrides]
+    described = [blocks, graph.links, graph._chosen_workers, settings]
+    text = json.dumps(described, sort_keys=True, default=portable)
+    return hashlib.sha256(text.encode()).hexdigest()
