@@ -1,0 +1,16 @@
+import functools
+
+import numpy as np
+
+from ...runtime.formats import Chunk
+from .combining import Combining
+
+
+class Multiply(Combining):
+    """Multiply signals or images: y = x1 * x2 * ...
+
+    A one-channel input multiplies every channel. An input that ends early goes on as zeros.
+    """
+
+    def process(self, *chunks: Chunk) -> Chunk:
+        return functools.reduce(np.multiply, chunks)
