@@ -1,7 +1,7 @@
 """Print results, for people or as JSON."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -20,10 +20,13 @@ def print_report(report: Mapping[str, Any], as_json: bool, file: TextIO | None =
     if as_json:
         print(json.dumps(report, indent=2, default=_plain), file=file)
         return
-    rows = [_row(name, value) for name, value in report.items()]
-    width = max((len(label) for label, _ in rows), default=0)
-    for label, text in rows:
-        print(f"{label:<{width}}  {text}", file=file)
+    print_table([_row(name, value) for name, value in report.items()], file)
+
+
+def print_table(rows: Sequence[Sequence[str]], file: TextIO | None = None) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip(), file=file)
 
 
 def deliver_design(filter: "Filter", output: Path | None, plot: Path | None, as_json: bool) -> None:
