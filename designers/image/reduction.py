@@ -1,62 +1,160 @@
-"""Reduce an impulse response to a few states on each axis."""
+"""Reduce an impulse response to a few states on each axis: a separable-denominator filter."""
 
-from typing import NamedTuple
+import bisect
+from collections.abc import Callable
+from functools import cache
+from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ...common import limits
+from ...common.errors import TapmillError
+from ...common.values import convert
 from ..filters import Array
+from .arguments import Table, per_axis, read_array, specification
+from .filters import StateSpaceFilter, axis_basis
+from .hankel import reduce_axis, reduce_middle_first
+
+KERNEL_SIDE = limits.Limit(1 << 14, "values along one side of a kernel")
+
+Scheme: TypeAlias = Literal["plain", "middle-first"]
+_Order: TypeAlias = tuple[int, ...]
 
 
-class AxisReduction(NamedTuple):
-    """Slice 0 of a kernel is core[0], and slice k is close to c a^(k - 1) core[1:]."""
+def state_space(
+    *,
+    kernel: Table,
+    order: int | tuple[int, ...] | None = None,
+    error_percent: float | None = None,
+    delay: float | tuple[float, ...] | None = None,
+    keep_dc: bool = True,
+    scheme: Scheme = "plain",
+) -> StateSpaceFilter:
+    """A stable recursion that stands in for a kernel, at a cost set by its order, not its size.
 
-    a: Array
-    c: Array
-    #: The kernel, with the reduced axis (still in its place) shortened to the order plus 1.
-    core: Array
-    #: The squared Hankel singular value of each state, largest first.
-    energies: Array
-
-
-def reduce_axis(kernel: Array, order: int, axis: int = 0) -> AxisReduction:
-    """Replace one axis of a kernel by a stable recursion with at most `order` states.
-
-    The states are the leading left singular vectors of the kernel's block Hankel matrix.
+    Args:
+        kernel: An impulse response in any number of dimensions; for video, time comes first.
+        order: States on each axis, of which it uses at most the kernel's side less one.
+        error_percent: The largest relative error, the tail beyond the kernel included. Without
+            `order`, low orders that meet it are found; without either, it is 1.
+        delay: In pixels; by default the kernel's centre of mass.
+        keep_dc: Make the gain at zero frequency the kernel's own, so that brightness is kept.
+        scheme: "middle-first" is the variant for 3-D kernels in Doi's thesis.
     """
-    slices = np.moveaxis(kernel, axis, 0)
-    later = slices.reshape(len(slices), -1)[1:]
-    energies, vectors = _hankel_modes(later, min(order, len(later)))
-    core = np.concatenate([slices[:1], np.tensordot(vectors.T, slices[1:], 1)])
-    a, c = vectors[:-1].T @ vectors[1:], vectors[:1].ravel()
-    return AxisReduction(a, c, np.moveaxis(core, 0, axis), energies)
+    options = dict(locals())
+    wanted = read_array(kernel, "the kernel")
+    KERNEL_SIDE.check(max(wanted.shape))
+    if wanted.ndim > 16:
+        raise TapmillError(f"a kernel may have 16 dimensions, not {wanted.ndim}")
+    scheme = convert(scheme, Scheme, "scheme")
+    if scheme == "middle-first" and wanted.ndim != 3:
+        raise TapmillError(f"the middle-first scheme is for 3-D kernels, not {wanted.ndim}-D")
+    if error_percent is not None and not 1e-4 <= error_percent < 100:
+        raise TapmillError(f"the error must be from 0.0001 to below 100 %, not {error_percent:g}")
+    scale = np.abs(wanted).max()  # Squares of the values must neither overflow nor vanish.
+    wanted = wanted / scale
+    delays = _centre(wanted) if delay is None else per_axis(delay, float, "delay", wanted.ndim)
+
+    @cache
+    def design(orders: _Order) -> StateSpaceFilter:
+        reduce = _reduce_in_turn if scheme == "plain" else reduce_middle_first
+        model = reduce(wanted, orders)
+        model = _with_dc_gain(model, wanted.sum()) if keep_dc else model
+        return model.replace(measured=_errors(model, wanted))
+
+    if order is None:
+        error_percent = error_percent or 1.0
+        order = _search(wanted, lambda o: design(o).measured["error_percent"] <= error_percent)
+    orders = per_axis(order, int, "order", wanted.ndim)
+    orders = tuple(min(n, side - 1) for n, side in zip(orders, wanted.shape, strict=True))
+    limits.STATES.check(sum(orders))
+    model = design(orders)
+    if error_percent and (error := model.measured["error_percent"]) > error_percent:
+        remedy = "raise the order" if options["order"] is not None else "taper the kernel's edges"
+        raise TapmillError(
+            f"order {' '.join(map(str, orders))} leaves an error of {error:.3g} %, above "
+            f"{error_percent:g} %; {remedy}, or accept more error"
+        )
+    model = model.replace(core=model.core * scale, delay=delays)
+    return model.replace(
+        specification=specification("state-space", options),
+        measured=model.summary() | model.measured,
+    )
 
 
-def _hankel_modes(rows: Array, count: int) -> tuple[Array, Array]:
-    """The leading eigenpairs of H H', where block (i, j) of H is rows[i + j]."""
-    length, columns = rows.shape
-    if not count or not rows.any():
-        return np.zeros(count), np.eye(length, count)
-    if length <= max(256, 8 * columns, 2 * count):
-        gramian = rows @ rows.T
-        for row in range(length - 2, -1, -1):
-            gramian[row, :-1] += gramian[row + 1, 1:]
-        energies, vectors = np.linalg.eigh(gramian)
-    else:
-        energies, vectors = _long_hankel_modes(rows, count)
-    return energies[::-1][:count].clip(0), vectors[:, ::-1][:, :count]
+def _reduce_in_turn(kernel: Array, orders: _Order) -> StateSpaceFilter:
+    axes = []
+    for axis, order in enumerate(orders):
+        a, c, kernel, _ = reduce_axis(kernel, order, axis)
+        axes.append((a, c))
+    return StateSpaceFilter(tuple(a for a, _ in axes), tuple(c for _, c in axes), kernel)
 
 
-def _long_hankel_modes(rows: Array, count: int) -> tuple[Array, Array]:
-    """Lanczos iteration, with H applied as a correlation and never formed."""
-    from scipy.sparse.linalg import LinearOperator, eigsh
+def _search(kernel: Array, is_good: Callable[[_Order], bool]) -> _Order:
+    """Take states by falling energy until the model is good, then drop any that it can spare."""
+    axes = range(kernel.ndim)
+    states = [
+        (energy, axis)
+        for axis in axes
+        for energy in reduce_axis(kernel, limits.STATES.most, axis).energies
+    ]
+    ranked = [axis for _, axis in sorted(states, reverse=True)[: limits.STATES.most]]
 
-    length = len(rows)
-    size = 1 << (2 * length).bit_length()
-    spectra = np.fft.rfft(rows.T, size)
+    def strongest(count: int) -> _Order:
+        return tuple(map(ranked[:count].count, axes))
 
-    def apply_gramian(vector: Array) -> Array:
-        across = np.fft.irfft(spectra * np.fft.rfft(vector, size).conj())[:, :length]
-        return np.fft.irfft((spectra * np.fft.rfft(across, size).conj()).sum(axis=0))[:length]
+    count = bisect.bisect_left(range(len(ranked)), True, key=lambda n: is_good(strongest(n)))
+    orders = strongest(count)
+    for axis in axes:
+        while orders[axis] and is_good(
+            fewer := (*orders[:axis], orders[axis] - 1, *orders[axis + 1 :])
+        ):
+            orders = fewer
+    return orders
 
-    gramian = LinearOperator((length, length), apply_gramian, dtype=float)
-    return eigsh(gramian, count, v0=np.random.default_rng(0).standard_normal(length))
+
+def _centre(kernel: Array) -> tuple[float, ...]:
+    """The centre of mass, to the nearest pixel unless it lies halfway between two."""
+    smooths = abs(kernel.sum()) > 0.9 * np.abs(kernel).sum()
+    mass = np.abs(kernel) if smooths else kernel**2
+    centres = []
+    for axis, side in enumerate(kernel.shape):
+        profile = np.moveaxis(mass, axis, 0).reshape(side, -1).sum(axis=1)
+        centre = round(float(np.average(np.arange(side), weights=profile)), 4)
+        centres.append(centre if centre % 1 == 0.5 else float(round(centre)))
+    return tuple(centres)
+
+
+def _with_dc_gain(model: StateSpaceFilter, gain: float) -> StateSpaceFilter:
+    """Make the least change to the impulse response that gives it this sum, even a sum of 0."""
+    change, change_gain = np.ones(()), 1.0
+    for a, c in zip(model.a, model.c, strict=True):
+        sums = np.append(1, np.linalg.solve(np.eye(len(c)) - a.T, c))
+        direction = np.linalg.lstsq(_gramian(a, c), sums, rcond=1e-10)[0]
+        change, change_gain = np.multiply.outer(change, direction), change_gain * (sums @ direction)
+    return model.replace(core=model.core + change * (gain - model.dc_gain) / change_gain)
+
+
+def _errors(model: StateSpaceFilter, kernel: Array) -> dict[str, float]:
+    window = model.impulse_response(kernel.shape)
+    weighted = model.core
+    for a, c in zip(model.a, model.c, strict=True):
+        weighted = np.tensordot(weighted, _gramian(a, c), (0, 0))
+    tail_energy = max(np.vdot(weighted, model.core) - np.vdot(window, window), 0)
+    misses = window - kernel
+    window_energy, kernel_energy = np.vdot(misses, misses), np.vdot(kernel, kernel)
+    return {
+        "error_percent": 100 * float(np.sqrt((window_energy + tail_energy) / kernel_energy)),
+        "window_error_percent": 100 * float(np.sqrt(window_energy / kernel_energy)),
+        "window_peak_error_percent": 100 * float(np.abs(misses).max() / np.abs(kernel).max()),
+    }
+
+
+def _gramian(a: Array, c: Array) -> Array:
+    """The sum of phi(i)' phi(i) over the whole of an axis, by doubling the number of terms."""
+    first = axis_basis(a, c, 2)
+    gramian = first.T @ first
+    for _ in range(40):
+        gramian[1:, 1:] += a.T @ gramian[1:, 1:] @ a
+        a = a @ a
+    return gramian

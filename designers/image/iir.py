@@ -1,0 +1,141 @@
+"""2-D IIR design that is stable by construction."""
+
+from typing import Any
+
+import numpy as np
+
+from ...common import limits
+from ...common.errors import TapmillError
+from ...common.values import convert
+from ..filters import Array
+from .arguments import Table, per_axis, specification
+from .contraction import Form, StableDenominators
+from .filters import Iir2dFilter
+from .iir_fit import Objective, fit
+from .targets import Band, SampledTarget, Shape, Target, read_gains, read_overlay, shape_target
+
+STARTS = limits.Limit(1000, "starts in a 2-D IIR design")
+_LEAST_GRID, _MOST_GRID, _FINE_GRID = 40, 128, 256
+
+
+def iir_2d(
+    *,
+    order: int | tuple[int, ...],
+    form: Form = "roesser",
+    shape: Shape | None = None,
+    pass_edge: float | None = None,
+    stop_edge: float | None = None,
+    aspect: float = 1.0,
+    fan_degrees: float = 90.0,
+    response: Table | None = None,
+    pass_band: Table | None = None,
+    delay: float | tuple[float, ...] | None = None,
+    keep_dc: bool = True,
+    error_percent: float = 50.0,
+    max_pole_radius: float = 0.98,
+    starts: int = 8,
+    seed: int = 0,
+) -> Iir2dFilter:
+    """A stable quarter-plane recursion, fitted to a magnitude and a pass-band group delay.
+
+    It minimises J: half the square of the magnitude error plus a quarter of that of each axis's
+    delay error, all relative and in percent. Shapes are as for `fir_2d`.
+
+    Args:
+        order: The highest power of each axis's delay.
+        form: "roesser" has a rectangle of coefficients, "fornasini-marchesini" a triangle.
+        response: Magnitudes in place of a shape, laid out as by `fftshift`.
+        pass_band: Marks the samples where the delay counts; by default, above half the peak.
+        delay: The group delay in pixels; by default the order, or half of it for a high-pass.
+        keep_dc: Make the gain at zero frequency exact, so that brightness is kept.
+        error_percent: The largest magnitude error to accept.
+        max_pole_radius: No pole will lie beyond this.
+        starts: How many random starts to try, as J has many local minima.
+        seed: Chooses the starts.
+    """
+    options = dict(locals())
+    if response is None:
+        if pass_band is not None:
+            raise TapmillError("pass_band goes with a sampled response")
+        target: Target = shape_target(shape, pass_edge, stop_edge, aspect, fan_degrees)
+    else:
+        target = _sampled_target(read_gains(response, (shape, pass_edge, stop_edge)), pass_band)
+    orders = per_axis(order, int, "order")
+    denominators = _denominators(convert(form, Form, "form"), orders, max_pole_radius)
+    if starts < 1 or seed < 0:
+        raise TapmillError("starts must be 1 or more, and seed 0 or more")
+    STARTS.check(starts)
+    at_dc = target.at(np.zeros(1), np.zeros(1))
+    dc_gain = at_dc.gain.item() if keep_dc and at_dc.weight.item() else None
+    if delay is None:
+        delay = orders if at_dc.band.item() == Band.PASS else tuple((n + 1) // 2 for n in orders)
+    delays = per_axis(delay, float, "delay")
+    limits.IMAGE_SIDE.check(max(delays))
+
+    objective = Objective(target, *_half_plane(_design_grid(target)), denominators.mask, delays)
+    coefficients = fit(objective, denominators, dc_gain, starts, seed)
+    tables = np.zeros((2, *denominators.mask.shape))
+    tables[:, denominators.mask] = coefficients
+    found = Iir2dFilter(*tables, delay=delays)
+    measured = found.summary() | _measure(found, target, denominators.mask)
+    if not measured["error_percent"] <= error_percent:
+        raise TapmillError(
+            f"the magnitude error is {measured['error_percent']:.3g} %, above {error_percent:g} %; "
+            "raise the order, change the delay, widen the transition band or accept more error"
+        )
+    measured["cost_on_design_grid"] = objective.errors(*coefficients).cost
+    return found.replace(specification=specification("iir-2d", options), measured=measured)
+
+
+def _sampled_target(gains: Array, pass_band: Table | None) -> SampledTarget:
+    magnitudes = np.abs(gains)
+    if pass_band is None:
+        passes = magnitudes >= magnitudes.max() / 2
+    else:
+        passes = read_overlay(pass_band, "pass_band", gains) > 0
+    target = SampledTarget(magnitudes, np.ones(gains.shape), passes)
+    if target.needs_complex_taps:
+        raise TapmillError(
+            "a real filter has the same magnitude at f and -f, and this response does not; "
+            "put zero frequency at (rows // 2, columns // 2)"
+        )
+    return target
+
+
+def _denominators(form: Form, order: tuple[int, ...], radius: float) -> StableDenominators:
+    if min(order) < 1:
+        raise TapmillError("order must be 1 or more")
+    limits.IIR_2D_DESIGN_ORDER.check(max(order))
+    if form == "fornasini-marchesini" and order[0] != order[1]:
+        raise TapmillError("the Fornasini-Marchesini form has one order for both axes")
+    if not 0 < radius <= 0.9999:
+        raise TapmillError(f"max_pole_radius must be above 0 and at most 0.9999, not {radius:g}")
+    return StableDenominators(form, order, radius)
+
+
+def _design_grid(target: Target) -> Array:
+    """Points per cycle on each axis."""
+    if isinstance(target, SampledTarget):
+        return np.minimum(target.gains.shape, _MOST_GRID)
+    finest = max(abs(target.pass_edge), abs(target.stop_edge)) * np.array([target.aspect, 1])
+    return (2 * np.ceil(4 / finest)).clip(_LEAST_GRID, _MOST_GRID).astype(int)
+
+
+def _half_plane(steps: Array) -> tuple[Array, Array]:
+    return np.fft.fftfreq(steps[0]), np.fft.rfftfreq(steps[1])
+
+
+def _measure(found: Iir2dFilter, target: Target, mask: Array) -> dict[str, Any]:
+    down, along = _half_plane(np.full(2, _FINE_GRID))
+    objective = Objective(target, down, along, mask, found.delay)
+    errors = objective.errors(found.numerator[mask], found.denominator[mask])
+    gain, band, _ = target.at(down[:, None], along)
+    magnitude = np.abs(found.response(down[:, None], along))
+    misses = np.abs(magnitude - gain)
+    return {
+        "error_percent": errors.magnitude,
+        "delay_error_percent": [errors.delay_down, errors.delay_along],
+        "pass_peak": float(misses[band == Band.PASS].max()),
+        "stop_peak": float(misses[band == Band.STOP].max(initial=0)),
+        "largest_gain": float(magnitude.max()),
+    }

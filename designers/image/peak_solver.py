@@ -1,0 +1,136 @@
+"""Least squares under peak-error bounds, and minimax, as convex programs.
+
+The bounds apply at too many frequencies to list. So each round solves the program for a working
+set of them, and adds the peaks that the answer leaves too high.
+"""
+
+import numpy as np
+
+from ...common.errors import TapmillError
+from ..filters import Array
+from .error_peaks import GridSearch, Peaks
+
+#: How far inside the bounds each round aims, so that the rounds end with the bounds truly met.
+_MARGIN = 1e-4
+#: Keeps the taps moderate when a wide transition band leaves some of them all but free.
+_RIDGE = 1e-13
+#: A 2-D minimax optimum is not unique. This much of the squared error picks a calm one.
+_TIE_BREAK = 1e-3
+_MOST_ROUNDS = 200
+
+
+class PeakSolver:
+    """Works in coordinates x where the squared error is that of `least_squares` plus x'x."""
+
+    def __init__(self, grid: GridSearch, search: GridSearch, dc_gain: complex | None) -> None:
+        self._basis, self._search = grid.basis, search
+        quadratic, linear = grid.basis.normal_equations(*grid.axes, grid.wanted)
+        ridge = _RIDGE * np.trace(quadratic) * np.eye(len(linear))
+        self._directions = np.linalg.inv(np.linalg.cholesky(quadratic + ridge)).T
+        self.least_squares = self._directions @ (self._directions.T @ linear)
+        if dc_gain is not None:
+            self._pin_dc(dc_gain)
+
+    def within(self, bounds: Array) -> Array | None:
+        """The least-squares unknowns under a bound for each `Band`; None if there are none."""
+        return self._exchange(bounds, minimax=False, tolerance=_MARGIN / 2)
+
+    def minimax(self, bounds: Array, tolerance: float = 5e-4) -> Array:
+        """The unknowns whose errors fit the least multiple of the bounds."""
+        overshoot = self.overshoot(self.least_squares, bounds)
+        if overshoot * bounds.min() < 1e-12:
+            return self.least_squares
+        unknowns = self._exchange(bounds * overshoot, minimax=True, tolerance=tolerance)
+        if unknowns is None:
+            raise _stalled()
+        return unknowns
+
+    def overshoot(self, unknowns: Array, bounds: Array) -> float:
+        """The least multiple of the bounds that the errors fit."""
+        peaks = self._search.peaks(unknowns)
+        return float((peaks.error / bounds[peaks.band]).max())
+
+    def _pin_dc(self, gain: complex) -> None:
+        row = self._basis.matrix(np.zeros((1, 2)))[0]
+        miss = gain - row @ self.least_squares
+        count = 2 if self._basis.is_complex else 1
+        rows = np.array([row.real, row.imag])[:count] @ self._directions
+        step = np.linalg.lstsq(rows, np.array([miss.real, miss.imag])[:count], rcond=None)[0]
+        self.least_squares = self.least_squares + self._directions @ step
+        self._directions = self._directions @ np.linalg.qr(rows.T, "complete")[0][:, count:]
+
+    def _exchange(self, bounds: Array, minimax: bool, tolerance: float) -> Array | None:
+        unknowns, level = self.least_squares, 0.0 if minimax else 1 - _MARGIN
+        working = None
+        for _ in range(_MOST_ROUNDS):
+            peaks = self._search.peaks(unknowns)
+            heights = peaks.error / bounds[peaks.band]
+            if heights.max() <= level * (1 + tolerance):
+                return unknowns
+            ranked = np.argsort(-heights)[: np.count_nonzero(heights > level)]
+            added = self._thin(peaks.take(ranked))
+            working = added if working is None else Peaks.join(working, added)
+            if (solution := self._solve(working, bounds[working.band], minimax)) is None:
+                return None
+            unknowns, level, heights = solution
+            working = working.take(heights > SLACK[minimax] * level)
+            if DEBUG: print(len(heights), len(working.band), level, (peaks.error / bounds[peaks.band]).max())
+        raise _stalled()
+
+    def _thin(self, ranked: Peaks) -> Peaks:
+        """The first peak in each small cell, and no more than the program can use."""
+        points = np.sort(ranked.points) if self._basis.symmetry == "octagonal" else ranked.points
+        cells = np.column_stack([np.round(points * self._basis.size * CELL), ranked.band])
+        firsts = np.sort(np.unique(cells, axis=0, return_index=True)[1])
+        return ranked.take(firsts[: 2 * len(self.least_squares) + 20])
+
+    def _solve(
+        self, working: Peaks, bounds: Array, minimax: bool
+    ) -> tuple[Array, float, Array] | None:
+        """The unknowns, the multiple of the bounds that they fit, and that of each point."""
+        matrix = self._basis.matrix(working.points) / bounds[:, None]
+        errors = working.wanted / bounds - matrix @ self.least_squares
+        directions = self._directions * bounds.min()
+        slopes = matrix @ directions
+        if (solution := _solve_cones(errors, slopes, minimax)) is None:
+            return None
+        step, level = solution
+        return self.least_squares + directions @ step, level, np.abs(errors - slopes @ step)
+
+SLACK={False:.9,True:.8};CELL=3;DEBUG=False
+
+def _solve_cones(errors: Array, slopes: Array, minimax: bool) -> tuple[Array, float] | None:
+    """x and t with |errors - slopes x| <= t: the least t if `minimax`, else the least x'x."""
+    import clarabel
+    from scipy import sparse
+
+    points, count = slopes.shape
+    parts = (np.real, np.imag) if np.iscomplexobj(slopes) else (np.real,)
+    # Each point has a cone of (t, its error's parts); a last row holds t, or keeps it positive.
+    rows = np.zeros((points, 1 + len(parts), count + 1))
+    offsets = np.zeros(rows.shape[:2])
+    rows[:, 0, -1] = -1
+    for place, part in enumerate(parts, 1):
+        rows[:, place, :-1], offsets[:, place] = part(slopes), part(errors)
+    cones = [clarabel.SecondOrderConeT(1 + len(parts))] * points
+    cones.append(clarabel.NonnegativeConeT(1) if minimax else clarabel.ZeroConeT(1))
+    level = np.eye(1, count + 1, count)
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    settings.direct_solve_method = METHOD
+    result = clarabel.DefaultSolver(
+        sparse.diags((1 - level[0]) * (_TIE_BREAK if minimax else 1), format="csc"),
+        level[0] * minimax,
+        sparse.csc_matrix(np.vstack([rows.reshape(-1, count + 1), -level])),
+        np.append(offsets, 0 if minimax else _MARGIN - 1),
+        cones,
+        settings,
+    ).solve()
+    if result.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+        return None
+    return np.array(result.x[:-1]), result.x[-1]
+
+METHOD="auto"
+
+def _stalled() -> TapmillError:
+    return TapmillError("the design did not converge; use fewer taps or a narrower transition band")
