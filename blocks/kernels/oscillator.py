@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from ...common.errors import TapmillError
 from ...runtime.formats import Chunk, SignalFormat
 from .compiler import inlined, kernel
 from .ramp import Ramp, ramp_samples
 
 _CYCLE = 1 << 64
-_RADIANS_PER_UNIT = 2 * math.pi / _CYCLE
+RADIANS_PER_UNIT = 2 * math.pi / _CYCLE
 # One sine and cosine serve this many values; a table turns them the rest of the way.
 _TILE_VALUES = 1024
 
@@ -30,7 +31,7 @@ class Oscillator:
         self._format = format
         self._cycles = Ramp(frequency / (format.rate_hz or 1), ramp_samples(format.rate_hz))
         self._tabulate()
-        self._phase = (int(_to_units(phase_cycles)) + first_sample * self._step) % _CYCLE
+        self._phase = (int(to_phase(phase_cycles)) + first_sample * self._step) % _CYCLE
 
     def tune(self, frequency: float) -> None:
         """Glide to a new frequency, with no jump in phase."""
@@ -39,7 +40,10 @@ class Oscillator:
 
     def phases(self, count: int) -> Chunk:
         """Advance, and give the phase of each sample passed; 2^64 is a whole cycle."""
-        steps = _to_units(self._cycles.advance(count)[:, 0])
+        if self._cycles.is_moving:
+            steps = to_phase(self._cycles.advance(count)[:, 0])
+        else:
+            steps = np.full(count, self._step, np.uint64)
         phases = np.cumsum(np.append(np.uint64(self._phase), steps))
         self._phase = int(phases[-1])
         return phases[:-1]
@@ -48,7 +52,7 @@ class Oscillator:
         """Advance, and give the product with a real or complex chunk, or only its real part."""
         dtype = self._table.dtype if real else np.result_type(self._table.dtype, np.complex64)
         if self._cycles.is_moving:
-            product = chunk * np.exp(1j * _RADIANS_PER_UNIT * self.phases(len(chunk)))[:, None]
+            product = chunk * np.exp(1j * RADIANS_PER_UNIT * self.phases(len(chunk)))[:, None]
             return (product.real if real else product).astype(dtype)
         output = np.empty(chunk.shape, dtype)
         tile_step = self._step * (self._table.shape[1] // self._format.channels) % _CYCLE
@@ -59,14 +63,22 @@ class Oscillator:
         return output
 
     def _tabulate(self) -> None:
-        self._step = int(_to_units(self._cycles.target))
+        self._step = int(to_phase(self._cycles.target))
         channels = self._format.channels
         phases = np.arange(max(16, _TILE_VALUES // channels), dtype=np.uint64) * self._step
-        angles = np.repeat(_RADIANS_PER_UNIT * phases, channels)
+        angles = np.repeat(RADIANS_PER_UNIT * phases, channels)
         self._table = np.array([np.cos(angles), np.sin(angles)], self._format.as_real().dtype)
 
 
-def _to_units(cycles: float | Chunk) -> Chunk:
+def check_frequency(name: str, frequency: float, rate_hz: float | None) -> None:
+    """Refuse a frequency that would alias."""
+    highest = (rate_hz or 1) / 2
+    if abs(frequency) > highest:
+        unit = "Hz, which is half the rate" if rate_hz else "cycles per sample, as there is no rate"
+        raise TapmillError(f"{name} must be within {highest:.10g} {unit}, not {frequency:.10g}")
+
+
+def to_phase(cycles: float | Chunk) -> Chunk:
     """The fraction of a cycle, in the accumulator's units."""
     halved = np.rint((cycles - np.rint(cycles)) * (_CYCLE / 2))  # Halved, to fit a signed integer.
     return np.asarray(halved).astype(np.int64).view(np.uint64) << np.uint64(1)
@@ -74,7 +86,7 @@ def _to_units(cycles: float | Chunk) -> Chunk:
 
 @inlined
 def _phasor(phase: int, table: Chunk) -> tuple[float, float]:
-    angle = _RADIANS_PER_UNIT * phase
+    angle = RADIANS_PER_UNIT * phase
     return table.dtype.type(math.cos(angle)), table.dtype.type(math.sin(angle))
 
 

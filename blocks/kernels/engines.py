@@ -1,0 +1,46 @@
+"""The engine that runs each kind of signal filter."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...designers.filters import FirFilter, HilbertFilter, IirFilter
+from ...runtime.formats import Chunk, SignalFormat
+from .crossfade import Engine
+from .fir import FirEngine, in_quadrature, is_pure_delay
+from .iir import IirEngine
+
+
+class Series:
+    """Filters in series, of which only the last may turn a real stream into a complex one."""
+
+    def __init__(
+        self, filters: Sequence[FirFilter | IirFilter | HilbertFilter], format: SignalFormat
+    ) -> None:
+        self._engines = [_engine_for(filter, format) for filter in filters]
+
+    def process(self, chunk: Chunk) -> Chunk:
+        for engine in self._engines:
+            chunk = engine.process(chunk)
+        return chunk
+
+
+class _TwoPaths:
+    def __init__(self, in_phase: Engine, quadrature: Engine) -> None:
+        self._in_phase, self._quadrature = in_phase, quadrature
+
+    def process(self, chunk: Chunk) -> Chunk:
+        return in_quadrature(self._in_phase.process(chunk), self._quadrature.process(chunk))
+
+
+def _engine_for(filter: FirFilter | IirFilter | HilbertFilter, format: SignalFormat) -> Engine:
+    if isinstance(filter, FirFilter):
+        return FirEngine(filter.taps, format)
+    if isinstance(filter, IirFilter):
+        return IirEngine(filter.sections, format)
+    i, q = filter.in_phase, filter.quadrature
+    if isinstance(i, FirFilter) and isinstance(q, FirFilter) and not is_pure_delay(i.taps):
+        taps = np.zeros(max(len(i.taps), len(q.taps)), complex)
+        taps.real[: len(i.taps)], taps.imag[: len(q.taps)] = i.taps, q.taps
+        return FirEngine(taps, format)
+    return _TwoPaths(_engine_for(i, format), _engine_for(q, format))

@@ -1,0 +1,81 @@
+"""What blocks share whose filters can be replaced in mid-stream."""
+
+import math
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from ...common.errors import TapmillError, unknown
+from ...designers import catalogue
+from ...designers.catalogue import FilterSource
+from ...designers.filters import FirFilter, HilbertFilter, IirFilter
+from ...designers.hilbert.sideband import Filters
+from ...runtime.block import Block
+from ...runtime.formats import SignalFormat
+from ..kernels.crossfade import Crossfade
+from ..kernels.engines import Series
+from ..kernels.ramp import ramp_samples
+
+# A recursive filter runs unheard until its start has died away to this, or for this many fades.
+_SETTLED = 1e-3
+_LONGEST_SETTLING_FADES = 10
+# Short chunks and long ones take different kernels.
+_REHEARSED_COUNTS = (1, 4096)
+
+
+class Filtering(Block):
+    """Runs filters in series, through `self._running.process`."""
+
+    def _run_filters(self, filters: Filters, format: SignalFormat) -> None:
+        self._filters, self._filtered_format = filters, format
+        self._running = Crossfade(Series(filters, format), format.rate_hz)
+        self.latency = _latency(filters)
+
+    def _swap_filters(self, filters: Filters) -> None:
+        """Fade to new filters. Only a live run can change its latency; any other keeps it."""
+        format, spare = self._filtered_format, self.latency - _latency(filters)
+        if self.conditions.realtime:
+            self.latency -= spare
+        elif spare < 0:
+            raise TapmillError(
+                f"the new filter delays by {_latency(filters)} samples, and the stream is lined up "
+                f"for {self.latency}; start with the filter that has the longest delay"
+            )
+        elif spare:
+            filters = (FirFilter(np.append(np.zeros(spare), 1)), *filters)
+        settling = sum(_settling_samples(filter, format.rate_hz) for filter in filters)
+        self._running.switch_to(Series(filters, format), settling)
+
+    def start(self) -> None:
+        if self.conditions.realtime:
+            self._rehearse(self._filters)
+
+    def _rehearse(self, filters: Filters) -> None:
+        """Load the kernels that these filters may need, so that live audio never waits for them."""
+        engine = Series(filters, self._filtered_format)
+        for count in _REHEARSED_COUNTS:
+            engine.process(self._filtered_format.zeros(count))
+
+
+def resolve_hilbert(source: FilterSource, methods: object, rate_hz: float | None) -> HilbertFilter:
+    """The filter for a parameter that also takes the `Literal` `methods`, if it is none of them."""
+    if isinstance(source, Path) and not source.suffix and not source.exists():
+        raise unknown("Hilbert method or file", source.name, get_args(methods))
+    return catalogue.resolve(source, HilbertFilter, rate_hz)
+
+
+def _latency(filters: Filters) -> int:
+    return int(sum(filter.delay for filter in filters))
+
+
+def _settling_samples(filter: FirFilter | IirFilter | HilbertFilter, rate_hz: float | None) -> int:
+    if isinstance(filter, HilbertFilter):
+        return max(
+            _settling_samples(path, rate_hz) for path in (filter.in_phase, filter.quadrature)
+        )
+    if isinstance(filter, FirFilter):
+        return len(filter.taps) - 1
+    decay = -math.log(_SETTLED) / max(1 - filter.pole_radius, 1e-12)
+    longest = _LONGEST_SETTLING_FADES * ramp_samples(rate_hz)
+    return 2 * len(filter.sections) + round(min(decay, longest))

@@ -1,0 +1,24 @@
+from ...runtime.block import Block
+from ...runtime.formats import Chunk, SignalFormat
+from ...runtime.parameters import parameter
+from ..kernels.oscillator import Oscillator, check_frequency
+
+
+class Mixer(Block):
+    """Shift the spectrum: y[n] = x[n] exp(j (2 pi f n / rate + phase)), which is complex."""
+
+    frequency_hz: float = parameter("The shift; negative is downwards.", live=True)
+    phase_degrees: float = parameter("The phase at the first sample.", default=0)
+
+    def prepare(self, format: SignalFormat) -> SignalFormat:
+        check_frequency("frequency_hz", self.frequency_hz, format.rate_hz)
+        phase_cycles = self.phase_degrees / 360
+        self._oscillator = Oscillator(self.frequency_hz, format, -format.lag, phase_cycles)
+        return format.as_complex()
+
+    def process(self, chunk: Chunk) -> Chunk:
+        return self._oscillator.mix(chunk)
+
+    def update(self, name: str) -> None:
+        check_frequency(name, self.frequency_hz, self.input_formats[0].rate_hz)
+        self._oscillator.tune(self.frequency_hz)

@@ -1,0 +1,101 @@
+"""What the SSB modulator and demodulator share."""
+
+import logging
+from typing import Literal
+
+import numpy as np
+
+from ...common.errors import TapmillError
+from ...designers.catalogue import FilterSource
+from ...designers.filters import HilbertFilter
+from ...designers.hilbert.sideband import Filters, Method, around, by_method, mirrored
+from ...runtime.formats import SignalFormat
+from ...runtime.parameters import parameter
+from ..kernels.oscillator import Oscillator
+from .filtering import Filtering, resolve_hilbert
+
+_POOR_SUPPRESSION_DB = 30
+
+
+class Ssb(Filtering):
+    carrier_hz: float = parameter("The suppressed carrier.", live=True)
+    sideband: Literal["usb", "lsb"] = parameter(
+        "Whether the signal lies above the carrier or below it.", default="usb", live=True
+    )
+    band_hz: tuple[float, float] | None = parameter(
+        "The audio to keep; none for no limit.", default=(300, 3000)
+    )
+    hilbert: Method | FilterSource = parameter(
+        "A method, a Hilbert filter file or a design table.", default="fir", live=True
+    )
+
+    _oscillator: Oscillator
+
+    def update(self, name: str) -> None:
+        self._check_carrier()
+        if name == "carrier_hz":
+            self._oscillator.tune(self._shift_hz)
+            return
+        designed = self._design() if name == "hilbert" else self._designed
+        self._swap_filters(self._for_sideband(designed))
+        self._designed = designed
+
+    def start(self) -> None:
+        super().start()
+        if self.conditions.realtime:
+            for method in ("fir", "allpass"):
+                self._rehearse(by_method(method, self.band_hz, self._radio.rate_hz))
+
+    @property
+    def _shift_hz(self) -> float:
+        raise NotImplementedError
+
+    def _prepare_filters(self, filtered: SignalFormat, radio: SignalFormat) -> None:
+        """`filtered` is the stream that enters the filters, and `radio` the modulated one."""
+        self._radio = radio
+        self._designed = self._design()
+        self._check_carrier()
+        self._run_filters(self._for_sideband(self._designed), filtered)
+
+    def _design(self) -> Filters:
+        rate_hz = self._radio.rate_hz
+        if rate_hz is None and self.band_hz and self.band_hz[1] > 0.5:
+            raise TapmillError(
+                "the input states no rate; give one, or give the carrier and the band in cycles "
+                "per sample"
+            )
+        if isinstance(self.hilbert, str):
+            return by_method(self.hilbert, self.band_hz, rate_hz)
+        hilbert = resolve_hilbert(self.hilbert, Method, rate_hz)
+        filters = around(hilbert, self.band_hz, rate_hz)
+        if self.band_hz:
+            edges = np.array(self.band_hz) * (hilbert.rate_hz or 1) / (rate_hz or 1)
+            if (worst_db := hilbert.suppression_db(edges).min()) < _POOR_SUPPRESSION_DB:
+                logging.getLogger("tapmill").warning(
+                    f"at the edge of the band, the Hilbert filter suppresses the other sideband by "
+                    f"only {worst_db:.0f} dB; design it for the whole band, or narrow the band"
+                )
+        return filters
+
+    def _for_sideband(self, filters: Filters) -> Filters:
+        *limit, hilbert = filters
+        assert isinstance(hilbert, HilbertFilter)
+        return *limit, hilbert if self.sideband == "usb" else mirrored(hilbert)
+
+    def _check_carrier(self) -> None:
+        rate_hz, high = self._radio.rate_hz, self.band_hz[1] if self.band_hz else 0
+        highest = (rate_hz or 1) / 2
+        lowest = -highest if self._radio.is_complex else 0
+        if self.sideband == "usb":
+            highest -= high
+        else:
+            lowest += high
+        if not lowest <= self.carrier_hz <= highest:
+            unit = "Hz" if rate_hz else "cycles per sample"
+            over_zero = self.carrier_hz < lowest and not self._radio.is_complex
+            at_rate = f" at a rate of {rate_hz:.10g} Hz" if rate_hz else ""
+            raise TapmillError(
+                f"a carrier of {self.carrier_hz:.10g} {unit} would fold the band over "
+                f"{'0 Hz' if over_zero else 'half the rate'}; for {self.sideband.upper()}"
+                f"{at_rate}, use {lowest:.10g} to {highest:.10g} {unit}"
+            )

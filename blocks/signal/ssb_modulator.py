@@ -1,0 +1,30 @@
+from ...common.errors import TapmillError
+from ...runtime.formats import Chunk, SignalFormat
+from ...runtime.parameters import parameter
+from ..kernels.oscillator import Oscillator
+from .ssb import Ssb
+
+
+class SsbModulator(Ssb):
+    """Single-sideband modulation: y = I cos(wn) - Q sin(wn) for USB, and with + for LSB.
+
+    I + jQ is the analytic signal of the input's band. A tone keeps its amplitude.
+    """
+
+    iq: bool = parameter("Give complex baseband, of which y is the real part.", default=False)
+
+    def prepare(self, format: SignalFormat) -> SignalFormat:
+        if format.is_complex:
+            raise TapmillError("it modulates real audio, but its input is complex")
+        output = format.as_complex() if self.iq else format
+        self._prepare_filters(format, output)
+        # The carrier is delayed with the audio, so a demodulator finds it in phase.
+        self._oscillator = Oscillator(self._shift_hz, format, -(format.lag + self.latency))
+        return output
+
+    def process(self, chunk: Chunk) -> Chunk:
+        return self._oscillator.mix(self._running.process(chunk), real=not self.iq)
+
+    @property
+    def _shift_hz(self) -> float:
+        return self.carrier_hz
