@@ -1,6 +1,7 @@
 """Sample a signal filter's response finely enough that no peak falls between two points."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,43 +27,63 @@ class Spectrum:
         inside = (self.frequencies >= low) & (self.frequencies <= high)
         return Spectrum(self.frequencies[inside], self.gain[inside], self.group_delay[inside])
 
+    def runs(self, holds: Array) -> list[tuple[float, float]]:
+        """The bands over which a condition, given for each point, holds."""
+        turns = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
+        return [(float(self.frequencies[a]), float(self.frequencies[b - 1])) for a, b in turns]
+
 
 def decibels(gain: Array | complex) -> Array:
     return 20 * np.log10(np.clip(np.abs(gain), _FLOOR, 1 / _FLOOR))
 
 
 def spectrum(filter: SignalFilter) -> Spectrum:
-    size = 1 << (_points_needed(filter) - 1).bit_length()
-    steps = np.arange(-size // 2, size // 2 + 1)
+    steps = _steps(filter)
     with np.errstate(all="ignore"):
-        gain, ramped = _transforms(filter, size)
-        gain = np.nan_to_num(gain, nan=1 / _FLOOR, posinf=1 / _FLOOR, neginf=1 / _FLOOR)
+        gain, ramped = _transforms(filter, len(steps) - 1)
+        gain = _finite(gain)
         has_phase = np.abs(gain) > 1e-9 * np.median(np.abs(gain))
         delay = np.where(has_phase, (ramped / gain).real, np.nan)
-    return Spectrum(steps / size * (filter.rate_hz or 1), gain[steps], delay[steps])
+    return Spectrum(steps / (len(steps) - 1) * (filter.rate_hz or 1), gain[steps], delay[steps])
 
 
+@np.errstate(all="ignore")
 def gain_range_db(filter: SignalFilter, *bands: tuple[float, float]) -> list[tuple[float, float]]:
     """The least and the greatest gain in each band, its edges included."""
-    sampled = spectrum(filter)
+    rate, steps = filter.rate_hz or 1, _steps(filter)
+    frequencies = steps / (len(steps) - 1) * rate
+    if isinstance(filter, FirFilter):
+        gains = np.abs(np.fft.fft(filter.taps, len(steps) - 1))[steps]
+    else:
+        gains = np.abs(_finite(filter.response(frequencies)))
+    resonances = np.angle(poles(filter)) / (2 * np.pi) * rate
     ranges = []
     for low, high in bands:
-        points = [low, high]
-        if (
-            filter.pole_radius
-        ):  # A pole next to the unit circle makes a peak narrower than any grid.
-            angles = np.angle(poles(filter)) / (2 * np.pi) * (filter.rate_hz or 1)
-            points += [*angles[(angles > low) & (angles < high)], *np.linspace(low, high, 512)]
-        with np.errstate(all="ignore"):
-            exact = np.nan_to_num(filter.response(points), nan=1 / _FLOOR)
-        levels = decibels(np.append(sampled.within(low, high).gain, exact))
-        ranges.append((float(levels.min()), float(levels.max())))
+        if resonances.size:  # Poles next to the unit circle make features narrower than any grid.
+            inside = resonances[(resonances > low) & (resonances < high)]
+            exact = _finite(filter.response([*np.linspace(low, high, 512), *inside]))
+        else:
+            exact = _response_at_few(filter, np.array([low, high]))
+        on_grid = gains[(frequencies >= low) & (frequencies <= high)]
+        found = np.concatenate([on_grid, _turning_values(on_grid), np.abs(exact)])
+        ranges.append((float(decibels(max(found.min(), 0))), float(decibels(found.max()))))
     return ranges
 
 
 def peak_gain_db(filter: SignalFilter) -> float:
     half_rate = (filter.rate_hz or 1) / 2
-    return gain_range_db(filter, (-half_rate, half_rate))[0][1]
+    return rounded_db(gain_range_db(filter, (-half_rate, half_rate))[0][1])
+
+
+def running_figures(filter: SignalFilter) -> dict[str, Any]:
+    """The end of every report: what it takes to run the filter."""
+    figures = {"pole_radius": filter.pole_radius} if filter.pole_radius else {}
+    return figures | {"multiplies_per_sample": filter.multiplies_per_sample}
+
+
+def rounded_db(level: float) -> float:
+    """A level for a report, in which rounding noise reads as 0."""
+    return round(float(level), 9) + 0.0
 
 
 def poles(filter: SignalFilter) -> Array:
@@ -86,16 +107,39 @@ def is_complex(filter: SignalFilter) -> bool:
     return has_complex_taps or isinstance(filter, HilbertFilter)
 
 
-def _points_needed(filter: SignalFilter) -> int:
+def _finite(gain: Array) -> Array:
+    """A pole on the unit circle reads as a huge gain."""
+    return np.nan_to_num(gain, nan=1 / _FLOOR, posinf=1 / _FLOOR, neginf=1 / _FLOOR)
+
+
+def _response_at_few(filter: SignalFilter, frequencies: Array) -> Array:
+    if not isinstance(filter, FirFilter):
+        return filter.response(frequencies)
+    # `response` takes a step for each tap, which is slow for many taps and few frequencies.
+    turns = np.outer(frequencies / (filter.rate_hz or 1), np.arange(len(filter.taps)))
+    return np.exp(-2j * np.pi * turns) @ filter.taps
+
+
+def _turning_values(values: Array) -> Array:
+    """The peaks and dips between samples, from a parabola through each turn."""
+    rises = np.diff(values)
+    turns = np.flatnonzero(rises[:-1] * rises[1:] < 0)
+    before, after = rises[turns], rises[turns + 1]
+    return values[turns + 1] - (before + after) ** 2 / (8 * (after - before))
+
+
+def _steps(filter: SignalFilter) -> Array:
+    """Whole numbers from -size / 2 to size / 2, for a grid of enough points."""
     needed = _FEWEST_POINTS
     for path in paths(filter):
         if isinstance(path, FirFilter):
-            points = min(_POINTS_PER_FEATURE * 2 * len(path.taps), _MOST_POINTS_FOR_TAPS)
+            points = min(_POINTS_PER_FEATURE * len(path.taps), _MOST_POINTS_FOR_TAPS)
         else:
             memory = max(1 / max(abs(1 - path.pole_radius), 1e-9), 4 * len(path.sections))
             points = min(int(_POINTS_PER_FEATURE * memory), _MOST_POINTS_FOR_POLES)
         needed = max(needed, points)
-    return needed
+    size = 1 << (needed - 1).bit_length()
+    return np.arange(-size // 2, size // 2 + 1)
 
 
 def _transforms(filter: SignalFilter, size: int) -> tuple[Array, Array]:

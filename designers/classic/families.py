@@ -1,0 +1,115 @@
+"""The smallest member of each of scipy's families that fits a mask, in cycles per sample."""
+
+import math
+
+import numpy as np
+
+from ...common import limits
+from ...common.errors import TapmillError
+from ..filters import Array, FirFilter, IirFilter
+from ..scipy_forms import from_zpk
+from ..sizing import smallest
+from .mask import Mask
+
+#: scipy's name for each family, and for the function that finds its order.
+IIR_NAMES = {
+    "elliptic": ("ellip", "ellipord"),
+    "butterworth": ("butter", "buttord"),
+    "chebyshev1": ("cheby1", "cheb1ord"),
+    "chebyshev2": ("cheby2", "cheb2ord"),
+}
+_MOST_EQUIRIPPLE_TAPS = 2500  # Past this the exchange is slow and seldom converges.
+_IIR_MARGIN = 1e-4  # scipy's designs touch their limits, which rounding would then cross.
+
+
+def fir(mask: Mask, method: str) -> FirFilter:
+    """An odd length, so that the delay is whole. A window stands in where the exchange fails."""
+    width = float(np.diff(mask.transitions).min())
+    db_per_pair = 2 * 2.285 * 2 * np.pi * width  # Kaiser's rule, for one more tap at each end.
+    pass_db, stop_db = -20 * np.log10(mask.deviations)
+    pairs = max(1, math.ceil((max(pass_db, stop_db) - 7.95) / db_per_pair))
+    windowed = None
+    if pairs <= (most := (limits.TAPS.most - 1) // 2):
+        windowed = smallest(
+            lambda size: _kaiser(mask, size, 7.95 + size * db_per_pair),
+            mask.margin_db, pairs, most, db_per_pair,
+        )  # fmt: skip
+    if windowed is None:
+        raise TapmillError(
+            f"it would take over {limits.TAPS.most:,} taps; widen the transition, or use the "
+            "elliptic method"
+        )
+    best, used = windowed, "kaiser"
+    pairs = max(1, math.ceil(((pass_db + stop_db) / 2 - 13) / db_per_pair))
+    if method == "equiripple" and pairs <= (
+        most := min(len(best.taps), _MOST_EQUIRIPPLE_TAPS) // 2
+    ):
+        found = smallest(lambda size: _remez(mask, size), mask.margin_db, pairs, most, db_per_pair)
+        if found:
+            best, used = found, method
+    return best.replace(
+        delay=len(best.taps) // 2, measured={"taps": len(best.taps), "method": used}
+    )
+
+
+def iir(mask: Mask, method: str) -> IirFilter:
+    from scipy import signal
+
+    family, find_order = IIR_NAMES[method]
+    passing, stopping = mask.transitions[:, 0], mask.transitions[:, 1]
+    passing, stopping = np.where(mask.passes[:-1], [passing, stopping], [stopping, passing])
+    ripple_db = mask.ripple_db * (1 - _IIR_MARGIN)
+    attenuation_db = mask.attenuation_db * (1 + _IIR_MARGIN)
+    least, corners = getattr(signal, find_order)(
+        passing.squeeze(), stopping.squeeze(), ripple_db, attenuation_db, fs=1
+    )
+    limits.IIR_ORDER.check(least * len(passing))
+    for order in range(max(least, 1), least + 4):
+        try:
+            filter = from_zpk(
+                *signal.iirfilter(
+                    order, corners, ripple_db, attenuation_db, mask.shape,
+                    ftype=family, output="zpk", fs=1,
+                )
+            )  # fmt: skip
+        except (OverflowError, ValueError):
+            break
+        if mask.margin_db(filter) >= 0:
+            return filter.replace(measured={"order": int(order) * len(passing), "method": method})
+    other = "" if method == "elliptic" else ", or use the elliptic method"
+    raise TapmillError(
+        f"it takes order {least * len(passing)}, where double precision cannot hold this filter; "
+        f"widen the transition or ask for less attenuation{other}"
+    )
+
+
+def _kaiser(mask: Mask, pairs: int, attenuation_db: float) -> FirFilter:
+    from scipy.signal import firwin, kaiser_beta
+
+    window = ("kaiser", kaiser_beta(min(attenuation_db, 300)))
+    cutoffs = mask.transitions.mean(axis=1)
+    return FirFilter(
+        firwin(2 * pairs + 1, cutoffs, window=window, pass_zero=mask.shape, scale=False, fs=1)
+    )
+
+
+def _remez(mask: Mask, pairs: int) -> FirFilter | None:
+    """The gain can run away in the wider of two transitions, so they are also tried equal."""
+    widths = np.diff(mask.transitions)
+    layouts = [mask.transitions]
+    if widths.max() > 1.01 * widths.min():
+        layouts.append(mask.transitions + (widths - widths.min()) * [0.5, -0.5])
+    found = [filter for layout in layouts if (filter := _exchange(mask, pairs, layout))]
+    return max(found, key=mask.margin_db, default=None)
+
+
+def _exchange(mask: Mask, pairs: int, transitions: Array) -> FirFilter | None:
+    from scipy.signal import remez
+
+    edges = np.r_[0, transitions.ravel(), 0.5]
+    weights = 1 / np.where(mask.passes, *mask.deviations)
+    try:
+        taps = remez(2 * pairs + 1, edges, 1.0 * mask.passes, weight=weights, maxiter=60, fs=1)
+    except ValueError:
+        return None
+    return FirFilter(taps) if np.isfinite(taps).all() else None
