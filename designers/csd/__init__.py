@@ -1,0 +1,1 @@
+"""Canonic signed digits: integer coefficients, and the adders that multiply by them."""

@@ -1,0 +1,1 @@
+"""Filters as circuits, source code and coefficient files."""
