@@ -29,7 +29,15 @@ class Ssb(Filtering):
         "A method, a Hilbert filter file or a design table.", default="fir", live=True
     )
 
-    _oscillator: Oscillator
+    def _prepare_filters(self, filtered: SignalFormat, radio: SignalFormat) -> None:
+        """`filtered` is the stream that enters the filters, and `radio` the modulated one."""
+        self._radio = radio
+        self._designed = self._design()
+        self._check_carrier()
+        self._run_filters(self._for_sideband(self._designed), filtered)
+
+    def _start_carrier(self, first_sample: int) -> None:
+        self._oscillator = Oscillator(self._shift_hz, self.input_formats[0], first_sample)
 
     def update(self, name: str) -> None:
         self._check_carrier()
@@ -49,13 +57,6 @@ class Ssb(Filtering):
     @property
     def _shift_hz(self) -> float:
         raise NotImplementedError
-
-    def _prepare_filters(self, filtered: SignalFormat, radio: SignalFormat) -> None:
-        """`filtered` is the stream that enters the filters, and `radio` the modulated one."""
-        self._radio = radio
-        self._designed = self._design()
-        self._check_carrier()
-        self._run_filters(self._for_sideband(self._designed), filtered)
 
     def _design(self) -> Filters:
         rate_hz = self._radio.rate_hz

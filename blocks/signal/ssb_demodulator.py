@@ -1,5 +1,4 @@
 from ...runtime.formats import Chunk, SignalFormat
-from ..kernels.oscillator import Oscillator
 from .ssb import Ssb
 
 
@@ -11,7 +10,7 @@ class SsbDemodulator(Ssb):
 
     def prepare(self, format: SignalFormat) -> SignalFormat:
         self._prepare_filters(format.as_complex(), format)
-        self._oscillator = Oscillator(self._shift_hz, format, -format.lag)
+        self._start_carrier(first_sample=-format.lag)
         # The filters double their side, which suits a real signal: half of it lies elsewhere.
         self._gain = 0.5 if format.is_complex else 1.0
         return format.as_real()

@@ -1,7 +1,6 @@
 from ...common.errors import TapmillError
 from ...runtime.formats import Chunk, SignalFormat
 from ...runtime.parameters import parameter
-from ..kernels.oscillator import Oscillator
 from .ssb import Ssb
 
 
@@ -19,7 +18,7 @@ class SsbModulator(Ssb):
         output = format.as_complex() if self.iq else format
         self._prepare_filters(format, output)
         # The carrier is delayed with the audio, so a demodulator finds it in phase.
-        self._oscillator = Oscillator(self._shift_hz, format, -(format.lag + self.latency))
+        self._start_carrier(first_sample=-(format.lag + self.latency))
         return output
 
     def process(self, chunk: Chunk) -> Chunk:

@@ -1,6 +1,6 @@
 """`tapmill ssb`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -82,8 +82,8 @@ def ssb_block(
     """The modulator or demodulator that these options ask for."""
     if carrier_hz is None and not iq:
         raise TapmillError("give the carrier, as in --carrier 12000, or --iq for complex baseband")
-    kind, more = (blocks.SsbDemodulator, {}) if demodulate else (blocks.SsbModulator, {"iq": iq})
-    return kind(carrier_hz or 0, sideband, band_hz, hilbert, **more)
+    settings: tuple[Any, Any, Any, Any] = carrier_hz or 0, sideband, band_hz, hilbert
+    return blocks.SsbDemodulator(*settings) if demodulate else blocks.SsbModulator(*settings, iq)
 
 
 def _needs_resampling(reader: "Block", output_rate_hz: float, band_hz: tuple[float, float]) -> bool:

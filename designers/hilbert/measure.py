@@ -9,6 +9,7 @@ from ..filters import Array, FirFilter, HilbertFilter, IirFilter
 
 _POINTS_PER_TAP = 32
 _FEWEST_POINTS, _MOST_POINTS = 1 << 14, 1 << 23
+# How far the gain may rise above the ripple of the band.
 _MOST_PEAK_GAIN_DB = 3.0
 
 
@@ -22,7 +23,7 @@ def finish(filter: HilbertFilter, suppression_db: float | None, remedy: str) -> 
     if filter.pole_radius >= 1:
         raise TapmillError(f"the design is unstable; {remedy}")
     measured = measure(filter)
-    if measured["peak_gain_db"] > _MOST_PEAK_GAIN_DB:
+    if measured["peak_gain_db"] > _MOST_PEAK_GAIN_DB + 2 * measured["ripple_db"]:
         raise TapmillError(f"the gain peaks at {measured['peak_gain_db']:+.1f} dB; {remedy}")
     if suppression_db is not None and measured["suppression_db"] < suppression_db:
         raise TapmillError(
@@ -38,7 +39,7 @@ def measure(filter: HilbertFilter) -> dict[str, Any]:
     frequencies, (in_phase, quadrature) = _responses(filter, low, high)
     inside = (frequencies >= low) & (frequencies <= high)
     wanted, unwanted = (np.abs(in_phase + sign * quadrature)[inside] / 2 for sign in (1j, -1j))
-    measured = {
+    measured: dict[str, Any] = {
         "suppression_db": float((_decibels(wanted) - _decibels(unwanted)).min()),
         "ripple_db": float(np.abs(_decibels(wanted)).max()),
         "peak_gain_db": round(float(_decibels(np.abs([in_phase, quadrature]).max())), 9) + 0.0,
