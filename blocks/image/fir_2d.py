@@ -1,0 +1,34 @@
+from typing import Any
+
+from ...designers.catalogue import FilterSource
+from ...designers.image.filters import Fir2dFilter
+from ...runtime.parameters import parameter
+from ..kernels.fir_2d import convolution
+from ..kernels.image_edges import Edge
+from ..kernels.image_engine import Engine
+from .base import EDGE, ImageFilterBlock
+
+
+class Fir2d(ImageFilterBlock):
+    """Convolve an image with a table of taps: y(i, j) = sum of taps[k, l] u(i - k, j - l).
+
+    A plain table is centred on the pixel that it computes. Complex taps give a complex image.
+    Separable taps run as two passes, and large tables through the FFT.
+
+    What follows holds for every image filter block. The filter's delay, to the nearest pixel, is
+    removed, so the picture does not shift; a causal run leaves it in. Rows may come in strips, of
+    which only a few rows are held back. Subsampled colour gets a filter of the same size in the
+    picture. Video is filtered as its difference from black, so a high-pass leaves it grey, not
+    green. A pixel counts only as far as it is opaque: a smoothing filter also smooths the opacity,
+    and any other keeps it.
+    """
+
+    filter: FilterSource = parameter(
+        "A `fir-2d` filter, its file or its design; or a table of taps."
+    )
+    edge: Edge = EDGE
+
+    filter_class = Fir2dFilter
+
+    def _engine(self, filter: Fir2dFilter, dtype: Any) -> Engine:
+        return convolution(filter.taps, dtype)

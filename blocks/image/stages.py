@@ -1,0 +1,186 @@
+"""The steps between a stream of rows and an engine: borders, shifts and whole frames."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ...common import limits
+from ...common.errors import TapmillError
+from ...runtime.formats import Chunk
+from ..kernels.image_edges import Edge, cubic_table, extend, interpolate, sources
+from ..kernels.image_engine import Engine, Scratch, Start
+
+#: A strip this size stays in a core's own cache between being extended and being filtered.
+_STRIP_BYTES = 1 << 19
+_STRIP_ROWS = 32
+_LONGEST_REFLECTION = 4096
+
+
+@dataclass(frozen=True)
+class Plane:
+    """Interleaved channels on one grid, and how they are to be filtered."""
+
+    #: Of the picture.
+    size: tuple[int, int]
+    #: Pixels of the picture to one sample, down and across.
+    step: tuple[int, int]
+    channels: int
+    dtype: np.dtype[Any]
+    out_dtype: np.dtype[Any]
+    edge: Edge
+    #: The filter's delay that is to be removed, in pixels, down and across.
+    shift: tuple[int, int]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return -(-self.size[0] // self.step[0]), -(-self.size[1] // self.step[1]), self.channels
+
+    @property
+    def real_dtype(self) -> np.dtype[Any]:
+        return np.finfo(self.dtype).dtype
+
+    @property
+    def start(self) -> Start:
+        return Start.ZEROS if self.edge == "zero" else Start.REPEATS
+
+    def replace(self, **changes: Any) -> Self:
+        return replace(self, **changes)
+
+
+class Stage:
+    """Filters the rows of a `Plane`, frame after frame."""
+
+    #: Rows by which its output trails, until a frame's last row releases them.
+    lookahead = 0
+
+    def run(self, rows: Chunk, out: Chunk) -> None:
+        """Take the next rows, all from one frame, and fill `out` with those that are now due.
+
+        A filter that trails by whole frames gets an empty `out` at first, and no rows at the end.
+        """
+        raise NotImplementedError
+
+
+class Unchanged(Stage):
+    def run(self, rows: Chunk, out: Chunk) -> None:
+        out[...] = rows
+
+
+class Strips(Stage):
+    """Feeds an engine the picture with its borders extended, and crops the delay from the result.
+
+    Positions count from the picture's corner, in the engine's raw output.
+    """
+
+    def __init__(self, engine: Engine, plane: Plane) -> None:
+        self._engine, self._plane = engine, plane
+        rows, columns, channels = plane.shape
+        self._first_row, first_column = (self._first_position(shift) for shift in plane.shift)
+        self._first_column = first_column - engine.overlap[1]
+        mirrored = engine.overlap[0] - self._first_row if plane.edge == "reflect" else 0
+        self.lookahead = min(rows, max(plane.shift[0], mirrored))
+        positions = np.arange(self._first_column, columns + plane.shift[1])
+        self._columns = sources(positions, columns, plane.edge)
+        self._is_bare = not any((*plane.shift, *engine.overlap, self._first_row))
+        margin_rows = engine.overlap[0] + plane.shift[0] - self._first_row
+        limits.FRAME_PIXELS.check((margin_rows + _STRIP_ROWS) * len(positions))
+        fitting = _STRIP_BYTES // (len(positions) * channels * plane.dtype.itemsize)
+        self._strip_rows = _STRIP_ROWS * (1 + max(fitting, 3 * engine.overlap[0]) // _STRIP_ROWS)
+        self._strip, self._unwanted = Scratch(), Scratch()
+        self._begin_frame()
+
+    def run(self, rows: Chunk, out: Chunk) -> None:
+        plane, rows, out = self._plane, as_real(rows), as_real(out)
+        if len(out):
+            while (early := min(plane.shift[0] - self._next_row, self._strip_rows)) > 0:
+                self._filter(rows, self._unwanted.shaped((early, *out.shape[1:]), out.dtype))
+            for top in range(0, len(out), self._strip_rows):
+                self._filter(rows, out[top : top + self._strip_rows])
+        received = self._held_from + len(self._held) + len(rows)
+        if received == plane.shape[0]:
+            self._begin_frame()
+            return
+        needed = min(self._next_row - self._engine.overlap[0], plane.shape[0] - plane.shift[0])
+        spent = min(max(needed, 0), received) - self._held_from
+        self._held = np.concatenate([self._held[spent:], rows[max(spent - len(self._held), 0) :]])
+        self._held_from += spent
+
+    def _filter(self, rows: Chunk, out: Chunk) -> None:
+        plane, first, stop = self._plane, self._next_row, self._next_row + len(out)
+        if self._is_bare:
+            strip = rows[first - self._held_from : stop - self._held_from]
+        else:
+            positions = np.arange(first - self._engine.overlap[0], stop)
+            wanted = sources(positions, plane.shape[0], plane.edge) - self._held_from
+            strip = self._strip.shaped((len(wanted), len(self._columns), rows.shape[2]), rows.dtype)
+            extend(self._held, rows, wanted, self._columns, self._first_column, strip)
+        self._engine.run(strip, out, plane.start if first == self._first_row else None)
+        self._next_row = stop
+
+    def _begin_frame(self) -> None:
+        self._next_row, self._held_from = self._first_row, 0
+        self._held = as_real(np.empty((0, *self._plane.shape[1:]), self._plane.dtype))
+
+    def _first_position(self, shift: int) -> int:
+        """A recursion starts at the border, or far enough outside to have settled on a mirror."""
+        memory = self._engine.memory
+        if not memory:
+            return shift
+        if self._plane.edge != "reflect":
+            return 0
+        if memory > _LONGEST_REFLECTION:
+            raise TapmillError("the filter rings too long for reflected edges; use replicate")
+        return min(0, shift - memory)
+
+
+class Frames(Stage):
+    """Gathers rows for a function of a whole real frame and its `out`."""
+
+    def __init__(self, function: Callable[[Chunk, Chunk], None], plane: Plane) -> None:
+        limits.FRAME_PIXELS.check(plane.shape[0] * plane.shape[1])
+        self._function, self._shape = function, plane.shape
+        self.lookahead = plane.shape[0]
+        self._frame, self._filled = Scratch(), 0
+
+    def run(self, rows: Chunk, out: Chunk) -> None:
+        if 0 < len(rows) < self.lookahead:
+            frame = self._frame.shaped(self._shape, rows.dtype)
+            frame[self._filled : self._filled + len(rows)] = rows
+            self._filled = (self._filled + len(rows)) % len(frame)
+            if self._filled:
+                return
+            rows = frame
+        self._function(as_real(rows), as_real(out))
+
+
+class FullSize(Stage):
+    """Filters whole frames of a subsampled plane on the picture's own grid."""
+
+    def __init__(self, make: Callable[[Plane], Stage], plane: Plane) -> None:
+        limits.FRAME_PIXELS.check(plane.size[0] * plane.size[1])
+        self._inner, self._plane = make(plane.replace(step=(1, 1))), plane
+        self._down, self._across = (
+            cubic_table(length, step, plane.real_dtype)
+            for length, step in zip(plane.size, plane.step, strict=True)
+        )
+        self._wide, self._full, self._filtered = Scratch(), Scratch(), Scratch()
+
+    def run(self, rows: Chunk, out: Chunk) -> None:
+        (height, width), (down, across) = self._plane.size, self._plane.step
+        shape = (height, width, self._plane.channels)
+        wide = self._wide.shaped((len(rows), *shape[1:]), rows.dtype)
+        full = self._full.shaped(shape, rows.dtype)[: height if len(rows) else 0]
+        filtered = self._filtered.shaped(shape, out.dtype)[: height if len(out) else 0]
+        if len(rows):
+            interpolate(as_real(rows), *self._across, as_real(wide))
+            lines, full_lines = (as_real(x).reshape(1, len(x), -1) for x in (wide, full))
+            interpolate(lines, *self._down, full_lines)
+        self._inner.run(full, filtered)
+        out[...] = filtered[::down, ::across]
+
+
+def as_real(pixels: Chunk) -> Chunk:
+    """A view with the parts of complex pixels as channels."""
+    return pixels.view(pixels.real.dtype)

@@ -1,0 +1,27 @@
+from typing import Any
+
+from ...designers.catalogue import FilterSource
+from ...designers.image.filters import StateSpaceFilter
+from ...runtime.parameters import parameter
+from ..kernels.image_edges import Edge
+from ..kernels.image_engine import Engine
+from ..kernels.state_space import StateSpaceEngine
+from .base import EDGE, ImageFilterBlock
+
+
+class StateSpace(ImageFilterBlock):
+    """Run a separable-denominator state-space filter over an image: the fast recursive form.
+
+    With s kept for each column and t along each row: w = core [u; t], y = w[0] + c[0] s,
+    s <- a[0] s + w[1:] and t <- a[1]' t + c[1] u. The cost depends on the orders, not on the size
+    of the kernel that they came from, and is least for a separable one. An unstable filter is
+    refused. Delay, strips, colour and opacity are treated as by `fir-2d`.
+    """
+
+    filter: FilterSource = parameter("A 2-D `state-space` filter, its file or its design.")
+    edge: Edge = EDGE
+
+    filter_class = StateSpaceFilter
+
+    def _engine(self, filter: StateSpaceFilter, dtype: Any) -> Engine:
+        return StateSpaceEngine(filter, dtype)

@@ -1,0 +1,200 @@
+"""Vector operations for images: ragged ends, tuples of vectors, and square tiles.
+
+Indices are as in `simd`. Where a function takes `like`, it is any tuple of the length wanted: the
+length of a tuple is part of its type, so the compiler can keep each vector in a register.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .compiler import inlined
+from .simd import Vector, _address, _call, lanes, load, splat, store
+
+_WORD = cgutils.int32_t
+
+
+def _repeat(builder: Any, scalar: Any, count: int) -> Any:
+    first = builder.insert_element(ir.VectorType(scalar.type, count)(None), scalar, _WORD(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_WORD, count)(None))
+
+
+def _first_lanes(builder: Any, count: Any, vector: Vector) -> Any:
+    positions = ir.VectorType(_WORD, vector.lanes)(list(range(vector.lanes)))
+    limit = _repeat(builder, builder.trunc(count, _WORD), vector.lanes)
+    return builder.icmp_signed("<", positions, limit)
+
+
+def _masked(action: str, vector: Vector) -> str:
+    return f"llvm.masked.{action}.v{vector.lanes}f{vector.dtype.bitwidth}.p0"
+
+
+@intrinsic
+def _load_masked(_typing: Any, array: Any, index: Any, count: Any) -> Any:
+    vector = Vector(array.dtype)
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, array, *arguments[:2])
+        mask, zeros = _first_lanes(builder, arguments[2], vector), address.type.pointee(None)
+        return _call(builder, _masked("load", vector), zeros.type, address, _WORD(1), mask, zeros)
+
+    return vector(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def _store_masked(_typing: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, array, *arguments[:2])
+        mask = _first_lanes(builder, arguments[2], vector)
+        name = _masked("store", vector)
+        _call(builder, name, ir.VoidType(), arguments[3], address, _WORD(1), mask)
+
+    return types.void(array, types.intp, types.intp, vector), generate
+
+
+@inlined
+def load_some(array: Any, index: int, count: int) -> Any:
+    """A vector of at most `count` elements, and then zeros."""
+    return load(array, index) if count >= lanes(array) else _load_masked(array, index, count)
+
+
+@inlined
+def store_some(array: Any, index: int, count: int, vector: Any) -> None:
+    if count >= lanes(array):
+        store(array, index, vector)
+    else:
+        _store_masked(array, index, count, vector)
+
+
+def _addresses(context: Any, builder: Any, kind: Any, arguments: Any, count: int) -> list[Any]:
+    array, start, stride = arguments
+    indices = (builder.add(start, builder.mul(stride, stride.type(k))) for k in range(count))
+    return [_address(context, builder, kind, array, index) for index in indices]
+
+
+@intrinsic
+def load_each(_typing: Any, array: Any, start: Any, stride: Any, like: Any) -> Any:
+    """A tuple of vectors that lie `stride` elements apart."""
+    result = types.UniTuple(Vector(array.dtype), len(like))
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        addresses = _addresses(context, builder, array, arguments[:3], len(like))
+        return context.make_tuple(builder, result, [builder.load(a, align=1) for a in addresses])
+
+    return result(array, types.intp, types.intp, like), generate
+
+
+@intrinsic
+def store_each(_typing: Any, array: Any, start: Any, stride: Any, vectors: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        addresses = _addresses(context, builder, array, arguments[:3], len(vectors))
+        for position, address in enumerate(addresses):
+            builder.store(builder.extract_value(arguments[3], position), address, align=1)
+
+    return types.void(array, types.intp, types.intp, vectors), generate
+
+
+@intrinsic
+def combine(_typing: Any, matrix: Any, start: Any, vectors: Any, like: Any) -> Any:
+    """A matrix times a tuple of vectors. Its rows begin at `start`; the kernel never alters it."""
+    result = types.UniTuple(vectors.dtype, len(like))
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = context.make_array(matrix)(context, builder, arguments[0]).data
+        first, sums = builder.gep(data, [arguments[1]]), []
+        for row in range(len(like)):
+            total = None
+            for column, vector in enumerate(cgutils.unpack_tuple(builder, arguments[2])):
+                weight = builder.load(builder.gep(first, [_WORD(row * len(vectors) + column)]))
+                weight.set_metadata("invariant.load", builder.module.add_metadata([]))
+                weights = _repeat(builder, weight, vectors.dtype.lanes)
+                term = builder.fmul(weights, vector, flags=("contract",))
+                total = builder.fadd(total, term, flags=("contract",)) if total else term
+            sums.append(total)
+        return context.make_tuple(builder, result, sums)
+
+    return result(matrix, types.intp, vectors, like), generate
+
+
+@inlined
+def zeros_of(array: Any) -> Any:
+    return splat(array.dtype.type(0))
+
+
+def _interleavings(count: int, run: int, span: int) -> list[Any]:
+    """Shuffles that merge the low halves, and the high halves, of each `span` of two vectors."""
+    return [
+        ir.VectorType(_WORD, count)(
+            [
+                source + base + half + offset + lane
+                for base in range(0, count, span)
+                for offset in range(0, span // 2, run)
+                for source in (0, count)
+                for lane in range(run)
+            ]
+        )
+        for half in (0, span // 2)
+    ]
+
+
+@intrinsic
+def _transpose_whole(_typing: Any, source: Any, place: Any, target: Any, destination: Any) -> Any:
+    count = Vector(source.dtype).lanes
+    group = 128 // source.dtype.bitwidth  # Shuffles are cheapest within 128 bits, or of all 128.
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        reads, writes = (
+            _addresses(context, builder, kind, [array, *cgutils.unpack_tuple(builder, at)], count)
+            for kind, array, at in ((source, *arguments[:2]), (target, *arguments[2:]))
+        )
+
+        def transposed(rows: list[Any], run: int, span: int) -> list[Any]:
+            for _ in range(len(rows).bit_length() - 1):
+                pairs = zip(rows, rows[len(rows) // 2 :], strict=False)
+                masks = _interleavings(count, run, span)
+                rows = [builder.shuffle_vector(*pair, mask) for pair in pairs for mask in masks]
+            return rows
+
+        rows = [builder.load(address, align=1) for address in reads]
+        bands = [transposed(rows[k : k + group], 1, group) for k in range(0, count, group)]
+        for k in range(group):
+            columns = transposed([band[k] for band in bands], group, count)
+            for column, address in zip(columns, writes[k::group], strict=True):
+                builder.store(column, address, align=1)
+
+    pair = types.UniTuple(types.intp, 2)
+    return types.void(source, pair, target, pair), generate
+
+
+@inlined
+def transpose(
+    source: Any, place: Any, target: Any, destination: Any, rows: int, columns: int
+) -> None:
+    """Transpose at most a vector's length each way, between flat arrays.
+
+    `place` and `destination` are each a first index and the distance from one row to the next.
+    """
+    size = lanes(source)
+    if rows >= size and columns >= size:
+        _transpose_whole(source, place, target, destination)
+        return
+    for row in range(min(rows, size)):
+        for column in range(min(columns, size)):
+            value = source[place[0] + row * place[1] + column]
+            target[destination[0] + column * destination[1] + row] = value
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Start bringing an element toward the core. An index out of range is harmless."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, array, *arguments), cgutils.voidptr_t)
+        for_reading, second_level, as_data = _WORD(0), _WORD(2), _WORD(1)
+        arguments = (address, for_reading, second_level, as_data)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), *arguments)
+
+    return types.void(array, types.intp), generate

@@ -1,0 +1,176 @@
+"""A recursive Gaussian blur, whose cost does not grow with its width."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...common import limits
+from ...common.errors import TapmillError
+from ..filters import Array
+from .filters import ImageFilter, axis_basis
+from .reduction import reduce_axis
+
+_ORDERS = (3, 5, 7)
+#: Wider kernels are this one stretched, which spares a large eigenproblem.
+_WIDEST_REDUCED_SIGMA = 32
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GaussianFilter(ImageFilter):
+    """A zero-phase blur: on each axis, `centre` u plus a recursion run in both directions.
+
+    The recursion is a sum of sections, fed by the previous pixel u. The first is r <- pole r + u.
+    Each other has a pair of poles, p +- j sqrt(q): (s, t) <- (p s - q t + u, p t + s).
+    """
+
+    kind = "gaussian"
+    sigma_pixels: float
+    centre: float
+    #: The real pole, then p and q of each pair.
+    feedback: Array
+    #: What the output takes of r, then of s and t of each pair.
+    weights: Array
+
+    def __post_init__(self) -> None:
+        _check_sigma(self.sigma_pixels)
+        self._freeze_number("centre")
+        if len(self._freeze("feedback", 1)) not in _ORDERS:
+            raise TapmillError(f"feedback must have 3, 5 or 7 values, not {len(self.feedback)}")
+        self._freeze_vector("weights", self.order)
+        super().__post_init__()
+        if any(self.delay):
+            raise TapmillError("a Gaussian filter has zero phase, so its delay must be 0")
+        if self.pole_radius >= 1 or not max(self.errors_percent()) < 10:
+            raise TapmillError(
+                f"the coefficients do not give a Gaussian of sigma {self.sigma_pixels:g}; "
+                "make them with `tapmill design gaussian`"
+            )
+
+    @property
+    def order(self) -> int:
+        """The number of states in one direction."""
+        return len(self.feedback)
+
+    @property
+    def recursion(self) -> tuple[Array, Array]:
+        """The matrix a and the vector b of: state <- a state + b u."""
+        return _recursion(self.feedback)
+
+    @property
+    def pole_radius(self) -> float:
+        return float(np.abs(np.linalg.eigvals(self.recursion[0])).max())
+
+    @property
+    def multiplies_per_pixel(self) -> int:
+        return 2 * (1 + 2 * (2 * self.order + self.order // 2))
+
+    def on_coarser_grid(self, step_pixels: int) -> "GaussianFilter":
+        """The same blur, for a plane that has one sample in every `step_pixels`."""
+        return self if step_pixels == 1 else _fit(self.sigma_pixels / step_pixels, self.order)
+
+    def errors_percent(self) -> tuple[float, float]:
+        """The RMS and the peak error in 2-D, relative to the whole sampled Gaussian."""
+        wanted = _sampled_half(self.sigma_pixels)
+        got = self._half(len(wanted))
+        counts = np.r_[1, np.full(len(wanted) - 1, 2)]
+        # Both kernels are outer products, so their 2-D inner products are 1-D ones squared.
+        miss, energy = got - wanted, counts @ wanted**2
+        along, across = counts @ (miss * wanted) / energy, counts @ miss**2 / energy
+        rms = math.sqrt(max(0, 2 * across + 2 * along**2 + 4 * along * across + across**2))
+        some = np.r_[np.abs(miss).argmax(), 0 : len(miss) : 1 + len(miss) // 400]
+        peak = np.abs(np.outer(got[some], got[some]) - np.outer(wanted[some], wanted[some])).max()
+        return 100 * rms, float(100 * peak / wanted[0] ** 2)
+
+    def _half(self, length: int) -> Array:
+        a, b = self.recursion
+        return axis_basis(a.T, b, length) @ np.r_[self.centre, self.weights]
+
+    def _response(self, *z_inverse: Array) -> Array:
+        a, b = self.recursion
+        down, along = (
+            self.centre
+            + 2 * (z * (np.linalg.solve(np.eye(len(b)) - z[..., None, None] * a, b) @ self.weights))
+            for z in map(np.asarray, z_inverse)
+        )
+        return down.real * along.real + 0j
+
+    def _impulse_response(self, *shape: int) -> Array:
+        return np.outer(*map(self._half, shape))
+
+    def _size(self) -> dict[str, Any]:
+        return {"sigma_pixels": self.sigma_pixels, "order": self.order}
+
+
+def gaussian(sigma_pixels: float, error_percent: float = 1.0) -> GaussianFilter:
+    """A zero-phase Gaussian blur with a DC gain of 1, of the lowest order that is close enough.
+
+    `error_percent` bounds both the RMS and the peak error of the 2-D kernel, tails included.
+    """
+    _check_sigma(sigma_pixels)
+    if not 0 < error_percent < math.inf:
+        raise TapmillError(f"the error must be above 0 %, not {error_percent:g}")
+    for order in _ORDERS:
+        blur = _fit(sigma_pixels, order)
+        rms, peak = blur.errors_percent()
+        if max(rms, peak) <= error_percent:
+            options = {"sigma_pixels": blur.sigma_pixels, "error_percent": float(error_percent)}
+            summary = {name: value for name, value in blur.summary().items() if name != "kind"}
+            return blur.replace(
+                specification={"design": "gaussian"} | options,
+                measured={"rms_error_percent": rms, "peak_error_percent": peak} | summary,
+            )
+    raise TapmillError(
+        f"the closest recursive Gaussian is off by {max(rms, peak):.2g} %; allow a larger error"
+    )
+
+
+def _check_sigma(sigma_pixels: float) -> None:
+    if not sigma_pixels > 0:
+        raise TapmillError(f"sigma must be above 0 pixels, not {sigma_pixels:g}")
+    limits.SIGMA_PIXELS.check(math.ceil(min(sigma_pixels, 1e19)))
+
+
+def _fit(sigma_pixels: float, order: int) -> GaussianFilter:
+    """Poles from the reduced half kernel; weights by least squares, with the DC gain held at 1."""
+    reduced_sigma = min(sigma_pixels, _WIDEST_REDUCED_SIGMA)
+    half = _sampled_half(reduced_sigma)[: max(order, math.ceil(7 * reduced_sigma)) + 1]
+    poles = np.linalg.eigvals(reduce_axis(half, order).a)
+    if sigma_pixels > reduced_sigma:
+        poles = poles ** (reduced_sigma / sigma_pixels)
+    feedback = _sections(poles)
+    a, b = _recursion(feedback)
+    wanted = _sampled_half(sigma_pixels)
+    dc_gains = 2 * np.linalg.solve(np.eye(order) - a, b)
+    # The centre is whatever makes the DC gain 1. It counts once, and every other tap twice.
+    basis = np.vstack([dc_gains / math.sqrt(2), axis_basis(a.T, b, len(wanted))[1:, 1:]])
+    target = np.r_[(1 - wanted[0]) / math.sqrt(2), wanted[1:]]
+    # A narrow kernel would otherwise get large weights that cancel, which costs precision.
+    penalty = np.diag(np.abs(basis).max(axis=0)) * (1e-4 if order == 3 else 1e-6)
+    weights = np.linalg.lstsq(np.vstack([basis, penalty]), np.r_[target, np.zeros(order)])[0]
+    return GaussianFilter(float(sigma_pixels), 1 - dc_gains @ weights, feedback, weights)
+
+
+def _sampled_half(sigma_pixels: float) -> Array:
+    """From the centre to well past where the recursion has died away. Both halves sum to 1."""
+    distances = np.arange(math.ceil(12 * sigma_pixels) + 16) / max(sigma_pixels, 0.01)
+    half = np.exp(-0.5 * distances**2)
+    return half / (2 * half.sum() - 1)
+
+
+def _sections(poles: Array) -> Array:
+    """An odd number of poles as `feedback`. Two real poles make a pair with a negative q."""
+    single, *reals = np.sort(poles[poles.imag == 0].real)
+    pairs = [(pole.real, pole.imag**2) for pole in poles[poles.imag > 0]]
+    pairs += [((x + y) / 2, -((x - y) ** 2) / 4) for x, y in np.reshape(reals, (-1, 2))]
+    return np.r_[single, np.ravel(pairs)]
+
+
+def _recursion(feedback: Array) -> tuple[Array, Array]:
+    a, b = np.zeros((len(feedback), len(feedback))), np.zeros(len(feedback))
+    a[0, 0], b[0] = feedback[0], 1
+    for first in range(1, len(feedback), 2):
+        p, q = feedback[first : first + 2]
+        a[first : first + 2, first : first + 2], b[first] = [[p, -q], [1, p]], 1
+    return a, b
