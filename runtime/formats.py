@@ -29,6 +29,8 @@ class _Format(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     def __post_init__(self) -> None:
         if self.channels < 1:
             raise TapmillError("a stream needs at least one channel")
+        if self.lag < 0:
+            raise TapmillError("a stream cannot be ahead of its source")
         limits.CHANNELS.check(self.channels)
 
     @property

@@ -16,7 +16,7 @@ from .worker import Phase, Worker
 if TYPE_CHECKING:
     from .graph import Graph
 
-_EXIT_SECONDS = 3
+_EXIT_SECONDS = 1
 
 
 class Peers(Protocol):

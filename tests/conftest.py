@@ -60,3 +60,12 @@ def tapmill(tmp_path, monkeypatch, capsys):
     """The command line, in an empty folder: `tapmill("ssb in.wav out.wav --carrier 12k")`."""
     monkeypatch.chdir(tmp_path)
     return Command(capsys)
+
+
+@pytest.fixture
+def launch():
+    """Starts real processes: `launch("tapmill", "run", "graph.toml")`."""
+    from support.processes import Launcher
+
+    with Launcher() as launcher:
+        yield launcher

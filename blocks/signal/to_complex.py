@@ -23,7 +23,7 @@ class ToComplex(Block):
             return format.as_complex()
         if format.channels % 2:
             raise TapmillError(
-                f'I and Q need channels in pairs, but there are {format.channels}; try parts = "real"'
+                f'I and Q come in pairs, not {format.channels} channels; try parts = "real"'
             )
         return format.as_complex().with_channels(format.channels // 2)
 

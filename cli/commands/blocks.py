@@ -14,9 +14,9 @@ app = typer.Typer()
 _PAGE_HEAD = """\
 # Blocks
 
-`make docs` writes this page from the blocks' own declarations; `tapmill blocks TYPE` prints one entry.
-A heading is the `type` in a [graph file](graphs.md), and the class beside it is in `tapmill.blocks`.
-A **live** parameter can change while the stream runs.
+`make docs` writes this page from the blocks' own declarations; `tapmill blocks TYPE` prints one
+entry. A heading is the `type` in a [graph file](graphs.md), and the class under it is in
+`tapmill.blocks`. A live parameter can change while the stream runs.
 """
 
 

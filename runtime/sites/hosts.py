@@ -6,7 +6,7 @@ import socket
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -126,7 +126,7 @@ class _HostMesh(Mesh):
 
     def _send_link_message(self, label: bytes) -> None:
         peer, relay = self._relays[label]
-        frames = [self.instance.encode(), label, *relay.recv_multipart(copy=False)]
+        frames: list[Any] = [self.instance.encode(), label, *relay.recv_multipart(copy=False)]
         with suppress(zmq.Again):
             self.outboxes[peer].send_multipart(frames, zmq.DONTWAIT, copy=False)
 

@@ -214,7 +214,7 @@ class Mesh(threading.Thread):
         name, before = status.site, self.heard.get(status.site)
         if before and before.instance != status.instance:
             raise TapmillError(f"worker '{name}' was restarted, or is running twice")
-        if status.fingerprint != self.fingerprint and self.site.phase is Phase.PREPARING:
+        if status.fingerprint != self.fingerprint and not self.site.may_start:
             raise TapmillError(
                 f"the graphs of workers '{self.own_name}' and {shorten(name)} differ; "
                 "give every host the same file and options"
