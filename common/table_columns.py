@@ -66,7 +66,7 @@ def _find_data(text: str) -> tuple[list[tuple[int, str]], int, int]:
 
 def _mixed_line(line: int, content: str) -> TapmillError:
     return TapmillError(
-        f"line {line}: {shorten(content)} mixes words and numbers; if it is a title, start it with #"
+        f"line {line}: {shorten(content)} mixes words and numbers; start a title with #"
     )
 
 

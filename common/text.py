@@ -34,7 +34,9 @@ def read_text(path: Path, limit: limits.Limit = limits.TEXT_BYTES, *, lenient: b
 def parse_json(text: str) -> Any:
     """JSON that repeats no key and is not nested past the limit."""
     try:
-        document = json.loads(text, object_pairs_hook=_refuse_repeats)
+        document = json.loads(
+            text, object_pairs_hook=_refuse_repeats, parse_constant=_refuse_constant
+        )
     except json.JSONDecodeError as error:
         raise TapmillError(f"bad JSON on line {error.lineno}: {error.msg}") from error
     except RecursionError:
@@ -78,6 +80,10 @@ def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise TapmillError(f"the key {shorten(key)} appears twice")
         table[key] = value
     return table
+
+
+def _refuse_constant(name: str) -> None:
+    raise TapmillError(f"it holds {name}, and numbers must be finite")
 
 
 def _encoding(data: bytes) -> str:

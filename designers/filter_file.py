@@ -93,7 +93,9 @@ def _parse(text: str) -> Filter:
     version = document.pop("format", None)
     if version is None:
         raise TapmillError(f'not a filter file: it has no "format": {FORMAT_VERSION}')
-    if version != FORMAT_VERSION:
+    if type(version) is not int or version < 1:
+        raise TapmillError(f'its "format" must be a whole number from 1, not {shorten(version)}')
+    if version > FORMAT_VERSION:
         raise TapmillError(
             f"its format is {shorten(version)}, and this Tapmill reads {FORMAT_VERSION}; upgrade"
         )

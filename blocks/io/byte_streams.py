@@ -80,9 +80,9 @@ class ByteSource:
     def seekable_file(self) -> Any:
         """All of an input that has only been peeked at. A pipe is first copied to its end."""
         if self.is_pipe:
-            spool = tempfile.TemporaryFile()  # noqa: SIM115 (`close` closes it)
+            spool = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (`close` closes it)
             while data := self.read(_COPY_BYTES):
-                spool.write(data)
+                _write_all(spool, data)
             self.file.close()
             self.file, self.size, self.is_pipe = spool, spool.tell(), False
         self._ahead = bytearray()

@@ -52,11 +52,12 @@ CONTAINERS = (
     ),
     Container("text", "signal", "signals.text", (".txt", ".csv", ".tsv")),
     Container("flac", "signal", "signals.sndfile", (".flac",), rb"fLaC"),
-    Container("ogg", "signal", "signals.sndfile", (".ogg", ".oga"), rb"OggS"),
-    Container("opus", "signal", "signals.sndfile", (".opus",), rb"OggS"),
+    Container("ogg", "signal", "signals.ogg", (".ogg", ".oga"), rb"OggS"),
+    Container("opus", "signal", "signals.ogg", (".opus",), rb"OggS"),
     Container(
-        "mp3", "signal", "signals.sndfile", (".mp3",), rb"ID3.|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]"
+        "mp3", "signal", "signals.compressed", (".mp3",), rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]|ID3."
     ),
+    Container("aac", "signal", "signals.compressed", (".m4a", ".aac"), rb"....ftypM4[AB]|\xff\xf1"),
     Container("aiff", "signal", "signals.sndfile", (".aiff", ".aif", ".aifc"), rb"FORM....AIF[FC]"),
     Container("au", "signal", "signals.sndfile", (".au", ".snd"), rb"\.snd"),
     Container("caf", "signal", "signals.sndfile", (".caf",), rb"caff"),

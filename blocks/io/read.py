@@ -11,7 +11,7 @@ from . import containers
 from .byte_streams import STANDARD, ByteSource, is_pipe
 from .protocol import Reader, ReadOptions
 from .signals.encodings import EncodingName
-from .signals.sigmf_names import recording_files
+from .signals.sigmf_names import files_to_read
 
 
 class Read(Source):
@@ -78,7 +78,7 @@ class Read(Source):
             self._reader = None
 
     def files_read(self) -> Sequence[Path]:
-        return [] if self.path == STANDARD else recording_files(self.path)
+        return [] if self.path == STANDARD else files_to_read(self.path)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy opens the file for itself, and goes to the same place."""

@@ -11,15 +11,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from ....common import limits
-from ....common.errors import TapmillError, blame, shorten
-from ....common.text import decode_text, read_text
+from ....common.errors import TapmillError, shorten
+from ....common.text import decode_text
 from ....runtime.formats import Chunk, SignalFormat
 from ..byte_streams import STANDARD, ByteSource
 from ..protocol import Reader, ReadOptions, WriteOptions, Writer
 from . import sigmf_metadata
 from .base import PackedReader, PackedWriter
 from .sigmf_metadata import Metadata
-from .sigmf_names import recording_files
+from .sigmf_names import load_pair, recording_files
 
 
 def open_reader(source: ByteSource, options: ReadOptions) -> Reader:
@@ -27,7 +27,8 @@ def open_reader(source: ByteSource, options: ReadOptions) -> Reader:
     with contextlib.ExitStack() as opened, _archive_errors():
         opened.callback(source.close)
         if len(files) == 2:
-            metadata, samples = _open_pair(source)
+            metadata, data_path = load_pair(source.path)
+            samples = ByteSource(data_path)
         else:
             metadata, samples = _open_archive(source, opened)
         opened.callback(samples.close)
@@ -41,17 +42,6 @@ def make_writer(format: SignalFormat, options: WriteOptions) -> Writer:
         raise TapmillError("compressed archives are only read; write .sigmf or .sigmf-meta")
     kind = _PairWriter if len(recording_files(options.path)) == 2 else _ArchiveWriter
     return kind(format, options, sigmf_metadata.ENCODINGS)
-
-
-def _open_pair(source: ByteSource) -> tuple[Metadata, ByteSource]:
-    data_path, meta_path = recording_files(source.path)
-    with blame(meta_path):
-        metadata = sigmf_metadata.parse(read_text(meta_path, limits.HEADER_BYTES))
-    if (dataset := metadata["global"].get("core:dataset")) is not None:
-        if not isinstance(dataset, str) or dataset in ("", ".") or set(dataset) & set("/\\\0"):
-            raise TapmillError(f"its core:dataset, {shorten(dataset)}, is not a file beside it")
-        data_path = meta_path.with_name(dataset)
-    return metadata, ByteSource(data_path)
 
 
 def _open_archive(source: ByteSource, opened: contextlib.ExitStack) -> tuple[Metadata, ByteSource]:

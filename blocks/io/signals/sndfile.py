@@ -1,8 +1,9 @@
-"""FLAC, Ogg, MP3, AIFF and the other containers that libsndfile handles."""
+"""FLAC, AIFF, Ogg and the other containers that libsndfile handles, and MP3 output."""
 
 import contextlib
 import io
 import os
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -39,6 +40,10 @@ _MOST_AIFF_BYTES = (1 << 32) - (1 << 16)
 #: The Vorbis encoder keeps all that it is given on the stack.
 _SAMPLES_IN_A_WRITE = 1 << 14
 _UNKNOWN_LENGTH = 1 << 62
+#: libsndfile shortens a truncated file's length to fit, and says so only in its log.
+_SIZE_IN_LOG = re.compile(r"(?:SSND|Data Size|riff|data) *: (\d+) \(should be (\d+)\)")
+#: A fault this near the end is taken for truncation, as the decoder stops a frame early.
+_LAST_FRAME_BYTES = 1 << 17
 _SFC_UPDATE_HEADER_NOW = 0x1060
 
 
@@ -52,7 +57,7 @@ def make_writer(format: SignalFormat, options: WriteOptions) -> Writer:
 
 class _Sequential(soundfile.SoundFile):
     def seekable(self) -> bool:
-        """Otherwise soundfile seeks after every read, which restarts the MP3 decoder."""
+        """Otherwise soundfile seeks after every read, which disturbs some decoders."""
         return False
 
 
@@ -69,18 +74,33 @@ class _Reader(SignalReader):
             rate_hz=float(self._file.samplerate),
             length=self._file.frames if self._file.frames < _UNKNOWN_LENGTH else None,
         )
-        super().__init__(source, layout, options)
+        try:
+            super().__init__(source, layout, options)
+        except TapmillError:
+            self._file.close()
+            raise
+        sizes = _SIZE_IN_LOG.findall(self._file.extra_info)
+        if any(int(stated) > int(present) + 1 for stated, present in sizes):
+            self.warnings.append(f"it is cut short, after {layout.length:,} samples")
+        self._is_exhausted = False
 
     def read_values(self, samples: int) -> Chunk:
         encoding = self.layout.encoding
         if not encoding.is_float:  # libsndfile puts any narrower integer in the top bits.
             encoding = Encoding("int16" if encoding.bits <= 16 else "int32")
+        codes = np.empty(
+            (0 if self._is_exhausted else samples, self.layout.channels), encoding.name
+        )
         try:
-            codes = self._file.read(samples, dtype=encoding.name)
+            codes = self._file.read(out=codes)
         except soundfile.LibsndfileError as error:
-            raise TapmillError(
-                f"it is damaged or cut short after sample {self.position:,} ({_cause(error)})"
-            ) from error
+            if self.source.file.tell() < (self.source.size or 0) - _LAST_FRAME_BYTES:
+                raise TapmillError(
+                    f"it is damaged after sample {self.position:,} ({_cause(error)})"
+                ) from error
+            codes, self._is_exhausted = codes[: self._file.tell() - self.position], True
+            if self.layout.length is None:  # Otherwise the shortfall is reported at the end.
+                self.warnings.append("its end is damaged or cut short, and is left out")
         values = conversion.decode(codes.reshape(-1).view(np.uint8), encoding)
         return values.astype(self.layout.encoding.stream_type, copy=False)
 
@@ -137,6 +157,10 @@ class _Writer(SignalWriter):
                 self._update_header()
 
     def finish(self) -> None:
+        if not self.length and self.options.container in _LOSSY:
+            raise TapmillError(
+                f"there are no samples, and {self.options.container} files need some"
+            )
         with self._checked():
             if not self.length:  # FLAC would otherwise leave a file of no bytes.
                 self._update_header()

@@ -124,7 +124,7 @@ class _WavReader(PackedReader):
         is_complete = chunk is None and self.position == self.layout.length
         if is_complete and not _TRAILER.match(self.source.peek(16)):
             self.warnings.append(
-                f"more follows the {self.position:,} samples that its header states, and is left out"
+                f"more follows the {self.position:,} samples that its header states; it is left out"
             )
         return chunk
 
