@@ -1,0 +1,1 @@
+"""Other libraries, wrapped so that they can be timed beside Tapmill."""

@@ -12,10 +12,12 @@ import numpy as np
 from ...runtime.formats import Chunk, SignalFormat
 from .compiler import inlined, kernel
 from .simd import REGISTER_BYTES, flush_subnormals, load, restore_float_mode, splat, store
-from .simd_mixed import aligned, load_doubles, store_doubles
+from .simd_mixed import aligned, load_doubles, pick, store_doubles
+from .simd_tiles import prefetch
 
 _LANES = REGISTER_BYTES // 8
 _TILE_VECTORS = 64
+_AHEAD = _TILE_VECTORS * _LANES
 # Sections run in one loop when channels share a vector: enough to hide the latency of each.
 _BATCH = 4
 _PASS_THROUGH = (1.0, 0.0, 0.0, 0.0, 0.0)
@@ -31,7 +33,7 @@ class IirEngine:
         self._batches = _in_groups(centred, _BATCH)
         self._batch_states = np.zeros((vectors, len(self._batches), _BATCH, 2, _LANES))
         self._leaps = aligned(_leap_matrices(_in_groups(centred, _LANES // 2)))
-        self._leap_states = np.zeros((singles, len(self._leaps), _LANES))
+        self._leap_states = aligned(np.zeros((singles, len(self._leaps), _LANES)))
         self._tile = aligned(np.zeros(_TILE_VECTORS * _LANES))
 
     def process(self, chunk: Chunk) -> Chunk:
@@ -105,19 +107,23 @@ def _run_along_time(
             channel = channels - len(states) + index
             _read_channel(samples, start, channel, tile, count)
             for group in range(len(leaps)):
-                matrices, state = leaps[group], states[index, group]
+                matrices, state = leaps[group], load(states[index, group], 0)
                 for vector in range(whole):
-                    _leap(matrices, _LANES, state, tile, vector * _LANES)
+                    ahead = (start + _AHEAD + vector * _LANES) * channels + index * _LANES
+                    prefetch(samples, ahead)
+                    prefetch(output, ahead)
+                    state = _leap(matrices, _LANES, state, tile, vector * _LANES)
                 if rest:
                     tile[count : (whole + 1) * _LANES] = 0
-                    _leap(matrices, rest, state, tile, whole * _LANES)
+                    state = _leap(matrices, rest, state, tile, whole * _LANES)
+                store(states[index, group], 0, state)
             _write_channel(output, start, channel, tile, count)
     restore_float_mode(mode)
 
 
 @inlined
-def _leap(matrices: Chunk, count: int, state: Chunk, tile: Chunk, start: int) -> None:
-    """Filter one vector of the tile in place, and move the state on by `count` samples."""
+def _leap(matrices: Chunk, count: int, state: Any, tile: Chunk, start: int) -> Any:
+    """Filter one vector of the tile in place, and give the state after `count` of its samples."""
     size = _LANES * _LANES
     ahead = count * 2 * size
     # The states are added last, and in two halves, as only they wait for the previous leap.
@@ -127,13 +133,14 @@ def _leap(matrices: Chunk, count: int, state: Chunk, tile: Chunk, start: int) ->
         outputs += sample * load(matrices, size + lane * _LANES)
         even += sample * load(matrices, ahead + size + lane * _LANES)
     for lane in range(0, _LANES, 2):
-        first, second, row = splat(state[lane]), splat(state[lane + 1]), lane * _LANES
+        first, second = splat(pick(state, lane)), splat(pick(state, lane + 1))
+        row = lane * _LANES
         outputs += first * load(matrices, row)
         outputs += second * load(matrices, row + _LANES)
         even += first * load(matrices, ahead + row)
         odd += second * load(matrices, ahead + row + _LANES)
-    store(state, 0, even + odd)
     store(tile, start, outputs)
+    return even + odd
 
 
 @inlined
@@ -165,28 +172,35 @@ def _run_across_channels(
         count = min(_TILE_VECTORS, length - start)
         for vector in range(len(states)):
             corner = start * channels + vector * _LANES
-            for time in range(count):
-                store(tile, time * _LANES, load_doubles(samples, corner + time * channels))
-            for batch in range(len(batches)):
-                _run_batch(batches[batch], states[vector, batch], tile, count)
-            for time in range(count):
-                store_doubles(output, corner + time * channels, load(tile, time * _LANES))
+            source, target = (samples, corner, channels), (output, corner, channels)
+            own, last = states[vector], len(batches) - 1
+            if last == 0:
+                _run_batch(batches[0], own[0], source, target, count)
+                continue
+            between = (tile, np.intp(0), np.intp(_LANES))
+            _run_batch(batches[0], own[0], source, between, count)
+            for batch in range(1, last):
+                _run_batch(batches[batch], own[batch], between, between, count)
+            _run_batch(batches[last], own[last], between, target, count)
     restore_float_mode(mode)
 
 
 @inlined
-def _run_batch(sections: Chunk, states: Chunk, tile: Chunk, count: int) -> None:
+def _run_batch(sections: Chunk, states: Chunk, source: Any, target: Any, count: int) -> None:
+    """`source` and `target` are each an array, a first index and a stride."""
     a, a1, a2 = _load_section(sections, states, 0)
     b, b1, b2 = _load_section(sections, states, 1)
     c, c1, c2 = _load_section(sections, states, 2)
     d, d1, d2 = _load_section(sections, states, 3)
     for time in range(count):
-        sample = load(tile, time * _LANES)
+        prefetch(source[0], source[1] + time * source[2] + _AHEAD)
+        prefetch(target[0], target[1] + time * target[2] + _AHEAD)
+        sample = load_doubles(source[0], source[1] + time * source[2])
         a1, a2, sample = _step_vectors(a, a1, a2, sample)
         b1, b2, sample = _step_vectors(b, b1, b2, sample)
         c1, c2, sample = _step_vectors(c, c1, c2, sample)
         d1, d2, sample = _step_vectors(d, d1, d2, sample)
-        store(tile, time * _LANES, sample)
+        store_doubles(target[0], target[1] + time * target[2], sample)
     for index, state in enumerate((a1, a2, b1, b2, c1, c2, d1, d2)):
         store(states, index * _LANES, state)
 

@@ -1,10 +1,11 @@
-"""Vectors of one element type, read from and written to arrays of another."""
+"""Vector operations that convert elements, gather them, or combine the lanes."""
 
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ...runtime.formats import Chunk
@@ -48,3 +49,53 @@ def store_doubles(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(builder.fptrunc(arguments[2], address.type.pointee), address, align=1)
 
     return types.void(array, types.intp, _DOUBLES), generate
+
+
+@intrinsic
+def pick(_typing: Any, vector: Any, lane: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
+
+    return vector.dtype(vector, types.intp), generate
+
+
+@intrinsic
+def sum_lanes(_typing: Any, vector: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        total, width = arguments[0], vector.lanes
+        while width := width // 2:
+            low, high = (_shuffle(builder, total, total, range(k, k + width)) for k in (0, width))
+            total = builder.fadd(low, high)
+        return builder.extract_element(total, cgutils.int32_t(0))
+
+    return vector.dtype(vector), generate
+
+
+@intrinsic
+def gather_pairs(_typing: Any, array: Any, places: Any, index: Any) -> Any:
+    """Two vectors: `array` at the places from `places[index]` on, and just after each."""
+    vector = Vector(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        table = context.make_array(places)(context, builder, arguments[1]).data
+        pair, first = ir.VectorType(data.type.pointee, 2), builder.gep(table, [arguments[2]])
+        pieces = []
+        for lane in range(vector.lanes):
+            address = builder.gep(data, [builder.load(cgutils.gep(builder, first, lane))])
+            pieces.append(builder.load(builder.bitcast(address, pair.as_pointer()), align=1))
+        while len(pieces) > 1:
+            both = range(2 * pieces[0].type.count)
+            pieces = [
+                _shuffle(builder, *two, both) for two in zip(pieces[::2], pieces[1::2], strict=True)
+            ]
+        halves = [_shuffle(builder, *pieces * 2, range(k, 2 * vector.lanes, 2)) for k in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(vector, 2)(array, places, types.intp), generate
+
+
+def _shuffle(builder: Any, left: Any, right: Any, picks: range) -> Any:
+    return builder.shuffle_vector(
+        left, right, ir.VectorType(cgutils.int32_t, len(picks))(list(picks))
+    )

@@ -1,0 +1,1 @@
+"""Fractional delays by sampled-data design, after Nagahara and Yamamoto."""

@@ -1,0 +1,15 @@
+from support.rig import IQ, MONO, Case
+from tapmill import blocks
+
+SECTIONS = [[0.2, 0.4, 0.2, 1, -0.6, 0.4], [1, -1, 0, 1, -0.9, 0]]
+
+CASES = [
+    Case("iir", lambda: blocks.Iir(SECTIONS)),
+    Case("iir-iq", lambda: blocks.Iir(SECTIONS * 3), (IQ,)),
+    Case(
+        "iir-many-channels",
+        lambda: blocks.Iir(SECTIONS * 3),
+        (MONO.replace(channels=11, dtype="float64"),),
+        tolerance=1e-13,
+    ),
+]
