@@ -1,4 +1,4 @@
-"""Options that the image designers share: arrays, and values given for each axis."""
+"""Read and record the options that the image designers share."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,10 +10,12 @@ from ...common import limits
 from ...common.errors import TapmillError
 from ...common.values import convert
 from ..filters import Array
+from .image_filter import ImageFilter
 
 #: An array, its rows as lists, or a text, CSV or `.npy` file that holds it.
 Table: TypeAlias = Path | list[Any] | np.ndarray
 _Number = TypeVar("_Number", int, float)
+_Filter = TypeVar("_Filter", bound=ImageFilter)
 
 
 def read_array(source: Table, name: str, *, allow_complex: bool = False) -> Array:
@@ -50,14 +52,18 @@ def per_axis(
     return values * (axes // len(values))
 
 
-def specification(design: str, options: dict[str, Any]) -> dict[str, Any]:
-    """The options that were given, as JSON values. An array is recorded by its shape alone."""
+def documented(
+    found: _Filter, design: str, options: dict[str, Any], measured: dict[str, Any]
+) -> _Filter:
+    """A design with its options and figures filled in. An array is recorded by its shape alone."""
 
     def recorded(value: Any) -> Any:
         if isinstance(value, Path):
             return str(value)
         array = np.asarray(value)
-        return f"an array of shape {array.shape}" if array.ndim > 1 else array.tolist()
+        is_table = array.ndim > 1 or array.size > 16
+        return f"an array of shape {array.shape}" if is_table else array.tolist()
 
     given = {name: recorded(value) for name, value in options.items() if value is not None}
-    return {"design": design} | given
+    summary = {name: value for name, value in found.summary().items() if name != "kind"}
+    return found.replace(specification={"design": design} | given, measured=measured | summary)

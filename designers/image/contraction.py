@@ -33,7 +33,9 @@ class StableDenominators:
             self._delays = np.hstack([down * np.eye(order[0]), along * np.eye(order[0])])
             self._norm = radius / math.sqrt(2)
         powers = np.argwhere(self.mask)
-        self._from_values = (roots[0] ** -powers[:, :1] * roots[1] ** -powers[:, 1:]) / self.mask.size
+        self._from_values = (
+            roots[0] ** -powers[:, :1] * roots[1] ** -powers[:, 1:]
+        ) / self.mask.size
         _, self._width, self._states = self._delays.shape
         self._splits = np.cumsum([math.comb(self._states, 2), self._states])
         self.angle_count = int(self._splits[-1]) + math.comb(self._width, 2)

@@ -67,7 +67,9 @@ class FineSearch(GridSearch):
             periods = np.lcm(target.gains.shape, 2)
             steps = periods * -(-steps // periods)
         self._spacing = 1 / steps
-        axes = (np.arange(low * n, n / 2 + 1) / n for low, n in zip(self._lowest, steps, strict=True))
+        axes = (
+            np.arange(low * n, n / 2 + 1) / n for low, n in zip(self._lowest, steps, strict=True)
+        )
         super().__init__(basis, target, *axes)
         self._bands = self.wanted.band
         self._edges = Peaks.join(self._edge(Band.PASS_EDGE), self._edge(Band.STOP_EDGE))

@@ -9,7 +9,7 @@ from ...common import limits
 from ...common.errors import TapmillError
 from ...common.values import convert
 from ..filters import Array
-from .arguments import Table, per_axis, specification
+from .arguments import Table, documented, per_axis
 from .error_peaks import FineSearch, GridSearch
 from .filters import Fir2dFilter
 from .peak_solver import PeakSolver
@@ -20,9 +20,11 @@ from .targets import (
     Shape,
     Symmetry,
     Target,
+    gain_at_dc,
     read_gains,
     read_overlay,
     shape_target,
+    warn_of_overshoot,
 )
 
 _PEAK_NAMES = ("pass_peak", "stop_peak", "pass_edge_peak", "stop_edge_peak")  # As `Band` counts.
@@ -86,19 +88,22 @@ def fir_2d(
     bounds = _bounds(peaks, minimax)
     basis = _basis(target, per_axis(size, int, "size"), delay, symmetry)
     design_grid, fine = _design_grid(basis, target, grid), FineSearch(basis, target)
-    at_dc = target.at(np.zeros(1), np.zeros(1))
-    dc_gain = at_dc.gain.item() if keep_dc and at_dc.weight.item() else None
+    dc_gain = gain_at_dc(target) if keep_dc else None
     solver = PeakSolver(design_grid, design_grid if grid else fine, dc_gain)
 
     unknowns = solver.minimax(bounds) if minimax else solver.within(bounds)
     if unknowns is None or (peaks and solver.overshoot(unknowns, bounds) > 1):
         closest = solver.minimax(bounds, tolerance=5e-3) if unknowns is None else unknowns
         raise _infeasible(basis, peaks, solver.overshoot(closest, bounds))
+    measured = _measure(fine, unknowns) | {"symmetry": basis.symmetry}
+    if response is None and max(measured["pass_peak"], measured["stop_peak"]) > 0.99:
+        raise TapmillError(
+            f"{basis.size[0]} by {basis.size[1]} taps do not part the bands at all; use more, "
+            "and an odd number if the pass band reaches 0.5 cycles per pixel"
+        )
+    warn_of_overshoot(target, measured["largest_gain"])
     found = Fir2dFilter(basis.taps(unknowns), delay=basis.delay)
-    return found.replace(
-        specification=specification("fir-2d", options),
-        measured=found.summary() | {"symmetry": basis.symmetry} | _measure(fine, unknowns),
-    )
+    return documented(found, "fir-2d", options, measured)
 
 
 def _bounds(peaks: dict[str, float], minimax: bool) -> Array:

@@ -8,11 +8,21 @@ from ...common import limits
 from ...common.errors import TapmillError
 from ...common.values import convert
 from ..filters import Array
-from .arguments import Table, per_axis, specification
+from .arguments import Table, documented, per_axis
 from .contraction import Form, StableDenominators
 from .filters import Iir2dFilter
 from .iir_fit import Objective, fit
-from .targets import Band, SampledTarget, Shape, Target, read_gains, read_overlay, shape_target
+from .targets import (
+    Band,
+    SampledTarget,
+    Shape,
+    Target,
+    gain_at_dc,
+    read_gains,
+    read_overlay,
+    shape_target,
+    warn_of_overshoot,
+)
 
 STARTS = limits.Limit(1000, "starts in a 2-D IIR design")
 _LEAST_GRID, _MOST_GRID, _FINE_GRID = 40, 128, 256
@@ -46,7 +56,7 @@ def iir_2d(
         form: "roesser" has a rectangle of coefficients, "fornasini-marchesini" a triangle.
         response: Magnitudes in place of a shape, laid out as by `fftshift`.
         pass_band: Marks the samples where the delay counts; by default, above half the peak.
-        delay: The group delay in pixels; by default the order, or half of it for a high-pass.
+        delay: The group delay in pixels; by default a whole number that suits order and band.
         keep_dc: Make the gain at zero frequency exact, so that brightness is kept.
         error_percent: The largest magnitude error to accept.
         max_pole_radius: No pole will lie beyond this.
@@ -65,26 +75,31 @@ def iir_2d(
     if starts < 1 or seed < 0:
         raise TapmillError("starts must be 1 or more, and seed 0 or more")
     STARTS.check(starts)
-    at_dc = target.at(np.zeros(1), np.zeros(1))
-    dc_gain = at_dc.gain.item() if keep_dc and at_dc.weight.item() else None
+    axes = _half_plane(_design_grid(target))
+    wanted = target.at(axes[0][:, None], axes[1])
+    if not (wanted.band == Band.PASS).any():
+        raise TapmillError(f"the pass band is too narrow: it must span 1/{_MOST_GRID} cycle")
     if delay is None:
-        delay = orders if at_dc.band.item() == Band.PASS else tuple((n + 1) // 2 for n in orders)
+        delay = _natural_delay(wanted.gain, axes, orders)
     delays = per_axis(delay, float, "delay")
     limits.IMAGE_SIDE.check(max(delays))
 
-    objective = Objective(target, *_half_plane(_design_grid(target)), denominators.mask, delays)
-    coefficients = fit(objective, denominators, dc_gain, starts, seed)
+    objective = Objective(target, *axes, denominators.mask, delays)
+    coefficients = fit(
+        objective, denominators, gain_at_dc(target) if keep_dc else None, starts, seed
+    )
     tables = np.zeros((2, *denominators.mask.shape))
     tables[:, denominators.mask] = coefficients
     found = Iir2dFilter(*tables, delay=delays)
-    measured = found.summary() | _measure(found, target, denominators.mask)
+    measured = _measure(found, target, denominators.mask)
     if not measured["error_percent"] <= error_percent:
         raise TapmillError(
             f"the magnitude error is {measured['error_percent']:.3g} %, above {error_percent:g} %; "
             "raise the order, change the delay, widen the transition band or accept more error"
         )
+    warn_of_overshoot(target, measured["largest_gain"])
     measured["cost_on_design_grid"] = objective.errors(*coefficients).cost
-    return found.replace(specification=specification("iir-2d", options), measured=measured)
+    return documented(found, "iir-2d", options, measured)
 
 
 def _sampled_target(gains: Array, pass_band: Table | None) -> SampledTarget:
@@ -92,7 +107,7 @@ def _sampled_target(gains: Array, pass_band: Table | None) -> SampledTarget:
     if pass_band is None:
         passes = magnitudes >= magnitudes.max() / 2
     else:
-        passes = read_overlay(pass_band, "pass_band", gains) > 0
+        passes = read_overlay(pass_band, "pass_band", gains) * magnitudes > 0
     target = SampledTarget(magnitudes, np.ones(gains.shape), passes)
     if target.needs_complex_taps:
         raise TapmillError(
@@ -125,6 +140,17 @@ def _half_plane(steps: Array) -> tuple[Array, Array]:
     return np.fft.fftfreq(steps[0]), np.fft.rfftfreq(steps[1])
 
 
+def _natural_delay(
+    gain: Array, axes: tuple[Array, Array], order: tuple[int, ...]
+) -> tuple[int, ...]:
+    """A rule of thumb: each pole delays a band in inverse proportion to its width."""
+    delays = []
+    for frequencies, profile, poles in zip(axes, (gain.sum(1), gain.sum(0)), order, strict=True):
+        width = np.sqrt(np.average(frequencies**2, weights=profile))
+        delays.append(round(poles * np.clip(0.085 / (width + 1e-9), 0.51, 8)))
+    return tuple(delays)
+
+
 def _measure(found: Iir2dFilter, target: Target, mask: Array) -> dict[str, Any]:
     down, along = _half_plane(np.full(2, _FINE_GRID))
     objective = Objective(target, down, along, mask, found.delay)
@@ -135,7 +161,7 @@ def _measure(found: Iir2dFilter, target: Target, mask: Array) -> dict[str, Any]:
     return {
         "error_percent": errors.magnitude,
         "delay_error_percent": [errors.delay_down, errors.delay_along],
-        "pass_peak": float(misses[band == Band.PASS].max()),
+        "pass_peak": float(misses[band == Band.PASS].max(initial=0)),
         "stop_peak": float(misses[band == Band.STOP].max(initial=0)),
         "largest_gain": float(magnitude.max()),
     }

@@ -43,8 +43,8 @@ class Objective:
         weight = np.where(band == Band.TRANSITION, _TRANSITION_WEIGHT, weight)
         self._magnitude_scale = 100 * np.sqrt(weight / (weight @ self._magnitude**2))
         self._delay = np.array(delay)
-        # A delay below a pixel is no fit measure of its own error.
-        self._delay_scale = 100 / np.maximum(delay, 1) / np.sqrt(self._passes.sum())
+        # Errors in a delay below one pixel are taken relative to one pixel.
+        self._delay_scale = 100 / np.maximum(delay, 1) / np.sqrt(self._passes.sum() or 1)
         self._powers = np.argwhere(mask)
         self._phasors = np.exp(-2j * np.pi * points @ self._powers.T)
         self._pass_phasors = self._phasors[self._passes]

@@ -16,7 +16,11 @@ _MARGIN = 1e-4
 _RIDGE = 1e-13
 #: A 2-D minimax optimum is not unique. This much of the squared error picks a calm one.
 _TIE_BREAK = 1e-3
-_MOST_ROUNDS = 200
+#: Dropping slack points keeps the programs small, but could go round in circles.
+_ROUNDS_THAT_DROP = 15
+_MOST_ROUNDS = 60
+#: An error that minimax does not chase: it is the rounding of float32.
+_NEGLIGIBLE = 1e-7
 
 
 class PeakSolver:
@@ -37,9 +41,7 @@ class PeakSolver:
 
     def minimax(self, bounds: Array, tolerance: float = 5e-4) -> Array:
         """The unknowns whose errors fit the least multiple of the bounds."""
-        overshoot = self.overshoot(self.least_squares, bounds)
-        if overshoot * bounds.min() < 1e-12:
-            return self.least_squares
+        overshoot = self.overshoot(self.least_squares, bounds) or 1
         unknowns = self._exchange(bounds * overshoot, minimax=True, tolerance=tolerance)
         if unknowns is None:
             raise _stalled()
@@ -53,7 +55,7 @@ class PeakSolver:
     def _pin_dc(self, gain: complex) -> None:
         row = self._basis.matrix(np.zeros((1, 2)))[0]
         miss = gain - row @ self.least_squares
-        count = 2 if self._basis.is_complex else 1
+        count = 2 if self._basis.is_complex and self._basis.symmetry == "none" else 1
         rows = np.array([row.real, row.imag])[:count] @ self._directions
         step = np.linalg.lstsq(rows, np.array([miss.real, miss.imag])[:count], rcond=None)[0]
         self.least_squares = self.least_squares + self._directions @ step
@@ -62,10 +64,11 @@ class PeakSolver:
     def _exchange(self, bounds: Array, minimax: bool, tolerance: float) -> Array | None:
         unknowns, level = self.least_squares, 0.0 if minimax else 1 - _MARGIN
         working = None
-        for _ in range(_MOST_ROUNDS):
+        for number in range(_MOST_ROUNDS):
             peaks = self._search.peaks(unknowns)
             heights = peaks.error / bounds[peaks.band]
-            if heights.max() <= level * (1 + tolerance):
+            allowed = level * (1 + tolerance) * bounds[peaks.band] + minimax * _NEGLIGIBLE
+            if (peaks.error <= allowed).all():
                 return unknowns
             ranked = np.argsort(-heights)[: np.count_nonzero(heights > level)]
             added = self._thin(peaks.take(ranked))
@@ -73,14 +76,14 @@ class PeakSolver:
             if (solution := self._solve(working, bounds[working.band], minimax)) is None:
                 return None
             unknowns, level, heights = solution
-            working = working.take(heights > SLACK[minimax] * level)
-            if DEBUG: print(len(heights), len(working.band), level, (peaks.error / bounds[peaks.band]).max())
+            if number < _ROUNDS_THAT_DROP:
+                working = working.take(heights > 0.85 * level)
         raise _stalled()
 
     def _thin(self, ranked: Peaks) -> Peaks:
         """The first peak in each small cell, and no more than the program can use."""
         points = np.sort(ranked.points) if self._basis.symmetry == "octagonal" else ranked.points
-        cells = np.column_stack([np.round(points * self._basis.size * CELL), ranked.band])
+        cells = np.column_stack([np.round(points * self._basis.size * 3), ranked.band])
         firsts = np.sort(np.unique(cells, axis=0, return_index=True)[1])
         return ranked.take(firsts[: 2 * len(self.least_squares) + 20])
 
@@ -97,7 +100,6 @@ class PeakSolver:
         step, level = solution
         return self.least_squares + directions @ step, level, np.abs(errors - slopes @ step)
 
-SLACK={False:.9,True:.8};CELL=3;DEBUG=False
 
 def _solve_cones(errors: Array, slopes: Array, minimax: bool) -> tuple[Array, float] | None:
     """x and t with |errors - slopes x| <= t: the least t if `minimax`, else the least x'x."""
@@ -106,7 +108,7 @@ def _solve_cones(errors: Array, slopes: Array, minimax: bool) -> tuple[Array, fl
 
     points, count = slopes.shape
     parts = (np.real, np.imag) if np.iscomplexobj(slopes) else (np.real,)
-    # Each point has a cone of (t, its error's parts); a last row holds t, or keeps it positive.
+    # Each point has a cone of (t, its error's parts); a last row keeps t positive, or fixes it.
     rows = np.zeros((points, 1 + len(parts), count + 1))
     offsets = np.zeros(rows.shape[:2])
     rows[:, 0, -1] = -1
@@ -117,7 +119,6 @@ def _solve_cones(errors: Array, slopes: Array, minimax: bool) -> tuple[Array, fl
     level = np.eye(1, count + 1, count)
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
-    settings.direct_solve_method = METHOD
     result = clarabel.DefaultSolver(
         sparse.diags((1 - level[0]) * (_TIE_BREAK if minimax else 1), format="csc"),
         level[0] * minimax,
@@ -127,10 +128,9 @@ def _solve_cones(errors: Array, slopes: Array, minimax: bool) -> tuple[Array, fl
         settings,
     ).solve()
     if result.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
-        return None
+        return None  # Infeasible, or so nearly that the solver cannot tell.
     return np.array(result.x[:-1]), result.x[-1]
 
-METHOD="auto"
 
 def _stalled() -> TapmillError:
     return TapmillError("the design did not converge; use fewer taps or a narrower transition band")

@@ -11,7 +11,7 @@ from ...common import limits
 from ...common.errors import TapmillError
 from ...common.values import convert
 from ..filters import Array
-from .arguments import Table, per_axis, read_array, specification
+from .arguments import Table, documented, per_axis, read_array
 from .filters import StateSpaceFilter, axis_basis
 from .hankel import reduce_axis, reduce_middle_first
 
@@ -75,11 +75,8 @@ def state_space(
             f"order {' '.join(map(str, orders))} leaves an error of {error:.3g} %, above "
             f"{error_percent:g} %; {remedy}, or accept more error"
         )
-    model = model.replace(core=model.core * scale, delay=delays)
-    return model.replace(
-        specification=specification("state-space", options),
-        measured=model.summary() | model.measured,
-    )
+    found = model.replace(core=model.core * scale, delay=delays)
+    return documented(found, "state-space", options, model.measured)
 
 
 def _reduce_in_turn(kernel: Array, orders: _Order) -> StateSpaceFilter:

@@ -1,5 +1,7 @@
 """The taps of a 2-D FIR as a linear function of the real unknowns that a symmetry leaves."""
 
+from typing import Any
+
 import numpy as np
 
 from ...common import limits
@@ -10,7 +12,7 @@ UNKNOWNS = limits.Limit(2048, "independent taps in a 2-D FIR design")
 
 
 class TapBasis:
-    """Each unknown adds its factor, 1 or j, to a tap and to each mirror image of that tap."""
+    """Each unknown is the real or the imaginary part of a tap, and of that tap's mirror images."""
 
     def __init__(
         self, size: tuple[int, ...], delay: tuple[float, ...], symmetry: Symmetry, is_complex: bool
@@ -23,26 +25,34 @@ class TapBasis:
         if symmetry == "octagonal":
             images += [image.T for image in images]
         orbits = np.array(images)[:, places == np.min(images, axis=0)]
-        factors = [1, 1j] if is_complex else [1]
-        self._factors = np.repeat(factors, orbits.shape[1])
-        self._rows, self._columns = np.divmod(np.tile(orbits, len(factors)), size[1])
-        UNKNOWNS.check(len(self._factors))
+        factors: Array = np.ones(orbits.shape)
+        if is_complex:
+            # An imaginary part changes sign in the mirror, so a middle tap has none.
+            imaginary = orbits if symmetry == "none" else orbits[:, orbits[0] != orbits[1]]
+            signs = np.array([[1j], [-1j]])[: len(orbits)]
+            factors = np.hstack([factors, signs * np.ones(imaginary.shape)])
+            orbits = np.hstack([orbits, imaginary])
+        UNKNOWNS.check(orbits.shape[1])
+        self._images = list(zip(*np.divmod(orbits, size[1]), factors, strict=True))
 
     def taps(self, unknowns: Array) -> Array:
-        taps = np.zeros(self.size, self._factors.dtype if self.is_complex else float)
-        for rows, columns in zip(self._rows, self._columns, strict=True):
-            np.add.at(taps, (rows, columns), unknowns * self._factors)
+        taps = np.zeros(self.size, complex if self.is_complex else float)
+        for rows, columns, factors in self._images:
+            np.add.at(taps, (rows, columns), unknowns * factors)
         return taps
 
     def gains(self, unknowns: Array, down: Array, along: Array) -> Array:
         """The response without its delay, on the grid of two axes, or on a stack of such grids."""
-        return self._phasors(down, 0) @ self.taps(unknowns) @ self._phasors(along, 1).swapaxes(-1, -2)
+        return (
+            self._phasors(down, 0) @ self.taps(unknowns) @ self._phasors(along, 1).swapaxes(-1, -2)
+        )
 
     def matrix(self, points: Array) -> Array:
         """The response of each unknown, without the delay: a row for each point."""
         down, along = self._phasors(points[:, 0], 0), self._phasors(points[:, 1], 1)
-        images = zip(self._rows, self._columns, strict=True)
-        matrix = self._factors * sum(down[:, rows] * along[:, columns] for rows, columns in images)
+        matrix: Any = sum(
+            down[:, rows] * along[:, columns] * factors for rows, columns, factors in self._images
+        )
         return matrix if self.symmetry == "none" else matrix.real
 
     def normal_equations(self, down: Array, along: Array, wanted: Wanted) -> tuple[Array, Array]:
@@ -56,19 +66,18 @@ class TapBasis:
             for axis, side in zip((down, along), self.size, strict=True)
         )
         by_lag = lags_down.T @ weight @ lags_along
-        images = list(zip(self._rows, self._columns, strict=True))
-        pairs = sum(
+        quadratic = sum(
             by_lag[rows[:, None] - other_rows, columns[:, None] - other_columns]
-            for rows, columns in images
-            for other_rows, other_columns in images
+            * np.outer(factors.conj(), other_factors)
+            for rows, columns, factors in self._images
+            for other_rows, other_columns, other_factors in self._images
         )
-        by_tap = (
-            self._phasors(down, 0).T.conj() @ (weight * wanted.gain) @ self._phasors(along, 1).conj()
+        weighted = weight * wanted.gain
+        by_tap = self._phasors(down, 0).T.conj() @ weighted @ self._phasors(along, 1).conj()
+        linear = sum(
+            by_tap[rows, columns] * factors.conj() for rows, columns, factors in self._images
         )
-        return (
-            (self._factors.conj()[:, None] * pairs * self._factors).real,
-            (self._factors.conj() * by_tap[self._rows, self._columns].sum(axis=0)).real,
-        )
+        return np.real(quadratic), np.real(linear)
 
     def _phasors(self, frequencies: Array, axis: int) -> Array:
         offsets = np.arange(self.size[axis]) - self.delay[axis]

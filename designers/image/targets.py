@@ -1,9 +1,10 @@
 """The frequency responses that 2-D designs aim at: a named shape, or samples."""
 
+import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..filters import Array
 from .arguments import Table, read_array
 
 Shape: TypeAlias = Literal["circle", "diamond", "rectangle", "fan"]
+#: From least to most. Any but the first gives linear phase.
 Symmetry: TypeAlias = Literal["none", "point", "quadrant", "octagonal"]
 
 _ROUNDING = 1e-9  # A point that should lie on a band's edge belongs to the band.
@@ -65,7 +67,7 @@ class ShapeTarget:
     @property
     def symmetry(self) -> Symmetry:
         if any(self.centre):
-            return "none"
+            return "point"
         return "octagonal" if self.aspect == 1 and self.shape != "fan" else "quadrant"
 
     @property
@@ -128,9 +130,9 @@ class SampledTarget:
 
     @property
     def symmetry(self) -> Symmetry:
-        if np.iscomplexobj(self.gains) or self.needs_complex_taps:
+        if np.iscomplexobj(self.gains):
             return "none"
-        if not self._is_unchanged(lambda table: _mirror(table, 0)):
+        if self.needs_complex_taps or not self._is_unchanged(lambda table: _mirror(table, 0)):
             return "point"
         return "octagonal" if self._is_unchanged(np.transpose) else "quadrant"
 
@@ -210,6 +212,21 @@ def read_overlay(source: Table, name: str, gains: Array) -> Array:
     if overlay.shape != gains.shape or overlay.min() < 0:
         raise TapmillError(f"{name} must be 0 or more, in the response's shape, {gains.shape}")
     return overlay / overlay.max()
+
+
+def gain_at_dc(target: Target) -> Any:
+    """The wanted gain at zero frequency, or None if it is left free."""
+    gain, _, weight = target.at(np.zeros(1), np.zeros(1))
+    return gain.item() if weight.item() else None
+
+
+def warn_of_overshoot(target: Target, largest_gain: float) -> None:
+    """Nothing holds the gain in a transition band, so it may soar there."""
+    wanted = np.abs(target.gains).max() if isinstance(target, SampledTarget) else 1
+    if largest_gain > 1.5 * wanted:
+        logging.getLogger("tapmill").warning(
+            f"the gain reaches {largest_gain:.3g}; change the transition band or the filter's size"
+        )
 
 
 def mark_edges(bands: Array) -> Array:

@@ -1,0 +1,28 @@
+"""Options that the designers of image filters share."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+Shape = Annotated[
+    Literal["circle", "diamond", "rectangle", "fan"] | None,
+    typer.Option(case_sensitive=False, help="Contour of the band edges; by default a circle."),
+]
+PassEdge = Annotated[
+    float | None,
+    typer.Option(
+        "--pass", metavar="F", help="Pass edge, in cycles per pixel; above --stop for a high-pass."
+    ),
+]
+StopEdge = Annotated[float | None, typer.Option("--stop", metavar="F", help="Stop edge.")]
+Aspect = Annotated[float, typer.Option(metavar="RATIO", help="The shape's height over its width.")]
+FanAngle = Annotated[float, typer.Option(metavar="DEGREES", help="How wide a fan opens.")]
+Response = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Gains in place of a shape, zero frequency in the middle."),
+]
+KeepDc = Annotated[
+    bool,
+    typer.Option("--keep-dc/--free-dc", help="Make the DC gain exact, which keeps brightness."),
+]
