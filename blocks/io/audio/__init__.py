@@ -1,0 +1,1 @@
+"""What the audio blocks are made of."""

@@ -1,0 +1,52 @@
+"""The buffer between a device that records and the worker that reads it."""
+
+from typing import Any
+
+import numpy as np
+
+from ....runtime.formats import Chunk
+from .ring import Ring, Wakeup
+
+# Long enough that a slow disk loses nothing. What is played stays short regardless: see Playback.
+_CAPACITY_SECONDS = 4
+_LEVEL_SECONDS = 0.25
+# The top code of a 16-bit converter.
+_CLIPPING = 32767 / 32768
+
+
+class Capture:
+    def __init__(self, rate_hz: float, channels: int, block_samples: int) -> None:
+        self.rate_hz = rate_hz
+        self.ring = Ring(max(round(_CAPACITY_SECONDS * rate_hz), 4 * block_samples), channels)
+        self.arrived = Wakeup()
+        self.device_overruns = 0
+        self._overruns = self._dropped = self._clipped = 0
+        self._is_overflowing = False
+
+    def record(self, block: Chunk) -> None:
+        """Called by the device."""
+        is_overflowing = self.ring.fill + len(block) > self.ring.capacity
+        if is_overflowing:
+            self._overruns += not self._is_overflowing
+            self._dropped += len(block)
+        else:
+            self.ring.write(block)
+        self._is_overflowing = is_overflowing
+        self.arrived.send()
+
+    def take(self, count: int) -> Chunk:
+        chunk = np.empty((count, self.ring.channels), np.float32)
+        self.ring.read(chunk)
+        magnitudes = np.abs(chunk).ravel()
+        if magnitudes[magnitudes.argmax()] >= _CLIPPING:  # argmax is the quickest reduction.
+            self._clipped += int(np.count_nonzero(magnitudes >= _CLIPPING))
+        return chunk
+
+    def statistics(self) -> dict[str, Any]:
+        return {
+            "buffer_ms": 1000 * self.ring.fill / self.rate_hz,
+            "overruns": self._overruns,
+            "device_overruns": self.device_overruns,
+            "dropped_samples": self._dropped,
+            "clipped": self._clipped,
+        } | self.ring.levels(round(_LEVEL_SECONDS * self.rate_hz))
