@@ -3,14 +3,17 @@
 import math
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..common.errors import TapmillError, explain
 from .block import Block, Conditions, unpack
+from .control import taps
 from .formats import Chunk, Format, as_chunk, rate_ratio
 from .inlet import Consumer, Inlet, Stream
+from .load import LoadMeter
+from .understudy import Understudy
 
 # Where branches join, one may run this far ahead of what the others declare that they hold back.
 _JOIN_SLACK_BYTES = 1 << 22
@@ -30,6 +33,13 @@ class Node:
         self.items = 0
         self._busy_seconds = 0.0
         self._lock = threading.Lock()  # Control comes from other threads, between chunks.
+        self._changing = threading.Lock()
+        self._performer: Block | Understudy = block
+        # The ends of a live graph wait for clocks, which is no load.
+        waits = conditions.realtime and not (input_count and block.outputs)
+        self._clock = time.thread_time if waits else time.perf_counter
+        self._load: LoadMeter | None = None
+        self._tap: taps.Tap | None = None
 
     def feed(self, port: str, consumer: Consumer) -> None:
         self.consumers[self.block.outputs.index(port)].append(consumer)
@@ -44,6 +54,7 @@ class Node:
             formats = [stream.format for stream in inputs]
             outputs = self._call(lambda: self.block.configure(*formats, conditions=self.conditions))
             self._match_inputs(inputs)
+            self._watch(formats, outputs)
             self._plan_outputs(inputs, outputs)
         return self.streams is not None
 
@@ -90,14 +101,11 @@ class Node:
     def set(self, name: str, value: Any) -> None:
         if name not in self.block.parameters or not self.block.parameters[name].live:
             raise TapmillError(f"{self.name}.{name} cannot change while the graph runs")
-        if not self._lock.acquire(timeout=_BUSY_TIMEOUT_SECONDS):
-            raise TapmillError(f"{self.name}: it is busy; try again")
         try:
-            setattr(self.block, name, value)
+            with _held(self._changing):
+                self._change(name, self.block.parameters[name].convert(value))
         except Exception as error:
             raise TapmillError(f"{self.name}: {explain(error)}") from error
-        finally:
-            self._lock.release()
 
     def live_values(self) -> dict[str, Any]:
         declared = self.block.parameters.values()
@@ -109,7 +117,33 @@ class Node:
         own = {"items": self.items, "busy_seconds": self._busy_seconds}
         if not self.inlets and self.streams[0].format.length is not None:
             own["expected_items"] = self.streams[0].format.length
-        return own | self.block.statistics()
+        return own | (self._load.statistics() if self._load else {}) | self.block.statistics()
+
+    def _change(self, name: str, value: Any) -> None:
+        with _held(self._lock):
+            understudy = None
+            if self.items and Understudy.suits(self.block, value):
+                with suppress(TypeError, TapmillError):  # It holds something that has no copy.
+                    understudy = self._performer = Understudy(self.block, self._lock)
+            if not understudy:
+                setattr(self.block, name, value)
+                return
+        try:
+            understudy.fade_to(name, value)
+            with self._lock:
+                if self.finished or not self.block._configured:
+                    raise TapmillError("its stream has ended")
+                understudy.take_over()
+                self._performer = self.block
+        finally:
+            self._performer = self.block
+
+    def _watch(self, inputs: list[Format], outputs: tuple[Format, ...]) -> None:
+        if self.conditions.realtime:
+            self._load = LoadMeter([*inputs, *outputs][0])
+        if outputs and (path := taps.requested.get(self.block)):
+            with suppress(OSError):  # The stream matters more than its picture.
+                self._tap = taps.Tap.create(path, outputs[0])
 
     def _match_inputs(self, inputs: list[Stream]) -> None:
         """Delay the earlier branches of a join, and let each queue up what the others hold."""
@@ -133,6 +167,8 @@ class Node:
         self._items_to_skip = [trimmed] * len(outputs)
         self._most_items = max(1, int(_MOST_OUTPUT_ITEMS / ratio))
         self._every_consumer = [consumer for port in self.consumers for consumer in port]
+        if block.realtime and not inputs:  # An output device must follow this source's clock.
+            outputs = tuple(f.replace(tags={"clock": self.name} | f.tags) for f in outputs)
         self.streams = [Stream(f.replace(lag=f.lag - trimmed), endless, holdback) for f in outputs]
         for stream, consumers in zip(self.streams, self.consumers, strict=True):
             for consumer in consumers:
@@ -142,9 +178,7 @@ class Node:
         return getattr(format, "items_per_frame", self.conditions.chunk_samples)
 
     def _produce(self) -> None:
-        results = unpack(self._call(self.block.process))
-        if results:
-            self.items += len(results[0])
+        if results := self._process():
             self._emit(results)
         else:
             self._finish(cut_short=False)
@@ -157,14 +191,30 @@ class Node:
         for inlet in flowing:
             if not inlet.available:
                 return False
-            count = min(count, inlet.next_size())
+            # A live source waits for its clock once a round, and a remainder would wait with it.
+            count = min(count, inlet.available if self.conditions.realtime else inlet.next_size())
         chunks = [
             inlet.take(count) if inlet.available else format.zeros(count)
             for inlet, format in zip(self.inlets, self.block.input_formats, strict=True)
         ]
-        self._emit(unpack(self._call(self.block.process, *chunks)))
-        self.items += count
+        self._emit(self._process(*chunks))
         return True
+
+    def _process(self, *chunks: Chunk) -> tuple[Chunk, ...]:
+        try:
+            with self._lock:
+                started = self._clock()
+                results = self._performer.process(*chunks)
+                seconds = self._clock() - started
+        except Exception as error:
+            raise TapmillError(f"{self.name}: {explain(error)}") from error
+        results = unpack(results)
+        self._busy_seconds += seconds
+        if (counted := chunks or results) and (count := len(counted[0])):
+            self.items += count
+            if self._load:
+                self._load.note(seconds, count)
+        return results
 
     def _ends_here(self, flowing: list[Inlet]) -> bool:
         """Some input has run out. Finish, or refuse, unless the block is to go on with zeros."""
@@ -207,13 +257,22 @@ class Node:
                     raise TapmillError(f"{self.name}: its output: {error}") from error
                 for consumer in self.consumers[port]:
                     consumer.put(chunk)
+                if self._tap and not port:
+                    self._tap.put(chunk)
 
     def _call(self, method: Callable[..., Any], *arguments: Any) -> Any:
-        started = time.perf_counter()
         try:
             with self._lock:
                 return method(*arguments)
         except Exception as error:
             raise TapmillError(f"{self.name}: {explain(error)}") from error
-        finally:
-            self._busy_seconds += time.perf_counter() - started
+
+
+@contextmanager
+def _held(lock: threading.Lock) -> Iterator[None]:
+    if not lock.acquire(timeout=_BUSY_TIMEOUT_SECONDS):
+        raise TapmillError("it is busy; try again")
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,1 @@
+"""Watch and control a running graph from outside it."""
