@@ -1,33 +1,63 @@
-"""Run a graph from the command line: progress, Ctrl-C and the closing report."""
+"""Run a graph from the command line: progress, control, Ctrl-C and the closing report."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated
 
+import typer
+
+from ..common.errors import TapmillError, explain
 from .reports import print_report
+from .status import Statistics, faults, status_view
 
 if TYPE_CHECKING:
     from ..runtime import Graph, Run
 
 _REFRESH_SECONDS = 0.2
+_DONE_CHECK_SECONDS = 0.02
 _QUIET_SECONDS = 1.0  # Work that is over sooner shows no progress.
 _STOP_SECONDS = 5.0
 
-Statistics = dict[str, dict[str, Any]]
+Web = Annotated[bool, typer.Option("--web", help="Serve a page with spectra and controls.")]
+WebPort = Annotated[
+    int | None,
+    typer.Option(
+        "--web-port", metavar="N", min=0, max=65535, help="Serve it on this port, not a free one."
+    ),
+]
 
 
 def run_graph(
-    graph: "Graph", as_json: bool = False, placement: str | None = None, worker: str | None = None
+    graph: "Graph",
+    as_json: bool = False,
+    placement: str | None = None,
+    worker: str | None = None,
+    *,
+    name: str | None = None,
+    web: bool = False,
+    web_port: int | None = None,
+    is_done: Callable[["Run"], bool] | None = None,
 ) -> Statistics:
-    """Run to the end. Ctrl-C keeps the output of a live or endless graph, and drops a file's."""
-    with graph.start(placement, worker=worker) as run:
+    """Run to the end. Ctrl-C keeps the output of a live or endless graph, and drops a file's.
+
+    A graph with a `name` is reachable by `tapmill ctl`. It is stopped once `is_done` says so.
+    """
+    with ExitStack() as closing:
+        page = None
+        if web or web_port is not None:
+            from .web.launch import Page
+
+            page = closing.enter_context(Page(graph, web_port or 0))
+        run = closing.enter_context(graph.start(placement, worker=worker))
         try:
-            if not run.wait(_QUIET_SECONDS):
-                with _progress(run) as refresh:
-                    while not run.wait(_REFRESH_SECONDS):
-                        refresh()
+            if name:
+                control_id = _serve_control(run, name, closing, is_needed=page is not None)
+                if page and control_id:
+                    logging.getLogger("tapmill").info(f"the page is at {page.serve(control_id)}")
+            _watch(run, is_done)
         except KeyboardInterrupt:
             if not (run.started and (graph.is_live or graph.is_endless)):
                 raise
@@ -37,7 +67,39 @@ def run_graph(
     statistics = run.statistics()
     if as_json:
         print_report(statistics, as_json, sys.stderr if _writes_to_stdout(graph) else None)
+    elif graph.is_live:
+        for line in faults(statistics):
+            logging.getLogger("tapmill").warning(line)
     return statistics
+
+
+def _serve_control(run: "Run", name: str, closing: ExitStack, is_needed: bool) -> str | None:
+    from ..runtime.control.server import ControlServer
+
+    try:
+        return closing.enter_context(ControlServer(run, name)).id
+    except (TapmillError, OSError) as error:
+        if is_needed:
+            raise
+        logging.getLogger("tapmill").warning(f"tapmill ctl cannot reach it: {explain(error)}")
+        return None
+
+
+def _watch(run: "Run", is_done: Callable[["Run"], bool] | None) -> None:
+    step_seconds = _DONE_CHECK_SECONDS if is_done else _REFRESH_SECONDS
+
+    def has_ended_within(seconds: float) -> bool:
+        for _ in range(round(seconds / step_seconds)):
+            if run.wait(step_seconds):
+                return True
+            if is_done and is_done(run):
+                run.stop()
+        return False
+
+    if run.graph.is_live or not has_ended_within(_QUIET_SECONDS):
+        with _display(run) as refresh:
+            while not has_ended_within(_REFRESH_SECONDS):
+                refresh()
 
 
 def _writes_to_stdout(graph: "Graph") -> bool:
@@ -46,10 +108,19 @@ def _writes_to_stdout(graph: "Graph") -> bool:
 
 
 @contextmanager
-def _progress(run: "Run") -> Iterator[Callable[[], None]]:
+def _display(run: "Run") -> Iterator[Callable[[], None]]:
     if not sys.stderr.isatty():
         yield lambda: None
-        return
+    elif run.graph.is_live:
+        with status_view(sys.stderr) as show:
+            yield lambda: show(run.statistics()) if run.started else None
+    else:
+        with _progress(run) as refresh:
+            yield refresh
+
+
+@contextmanager
+def _progress(run: "Run") -> Iterator[Callable[[], None]]:
     from rich import progress
     from rich.console import Console
 

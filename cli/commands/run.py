@@ -4,7 +4,7 @@ import typer
 
 from ..graphs import GraphFile, PlacementOption, Settings, load
 from ..options import Causal, Fixed, Json
-from ..running import run_graph
+from ..running import Web, WebPort, run_graph
 
 app = typer.Typer()
 
@@ -19,7 +19,10 @@ def run(
     ] = None,
     causal: Causal = False,
     fixed: Fixed = False,
+    web: Web = False,
+    web_port: WebPort = None,
     as_json: Json = False,
 ) -> None:
     """Run a graph file."""
-    run_graph(load(path, settings, causal=causal, fixed=fixed), as_json, placement, worker)
+    graph = load(path, settings, causal=causal, fixed=fixed)
+    run_graph(graph, as_json, placement, worker, name=path.stem, web=web, web_port=web_port)

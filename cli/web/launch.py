@@ -1,0 +1,69 @@
+"""Start the page's process, and end it with the run."""
+
+import json
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Self
+
+from ...common.errors import TapmillError, explain
+from ...runtime.control import taps
+from ...runtime.graph import Graph
+
+_LOOPBACK = "127.0.0.1"
+_MEMORY = "/dev/shm"  # A mapped file on a disk can stall its writer.
+
+
+class Page:
+    """Make it before the graph starts, so that workers have taps wherever they are placed."""
+
+    def __init__(self, graph: Graph, port: int) -> None:
+        try:
+            self._listener = socket.create_server((_LOOPBACK, port))
+        except OSError as error:
+            cause = os.strerror(error.errno).lower() if error.errno else explain(error)
+            raise TapmillError(f"port {port}: {cause}; choose another with --web-port") from error
+        place = _MEMORY if os.access(_MEMORY, os.W_OK) else None
+        self._folder = Path(tempfile.mkdtemp(prefix="tapmill-", dir=place))
+        self._taps = {name: self._folder / f"{n}.tap" for n, name in enumerate(graph.blocks)}
+        taps.requested.update({graph.blocks[name]: path for name, path in self._taps.items()})
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def serve(self, control_id: str) -> str:
+        """Returns the page's address."""
+        token = secrets.token_urlsafe(24)
+        settings = {
+            "control_id": control_id,
+            "token": token,
+            "listener": self._listener.fileno(),
+            "folder": str(self._folder),
+            "taps": {name: str(path) for name, path in self._taps.items()},
+        }
+        # The token goes down a pipe, since other users can read a command line. -P keeps the
+        # working folder off the import path.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __package__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            pass_fds=[self._listener.fileno()],
+            process_group=0,
+            bufsize=0,
+        )
+        assert self._process.stdin
+        self._process.stdin.write(json.dumps(settings).encode() + b"\n")
+        return f"http://{_LOOPBACK}:{self._listener.getsockname()[1]}/?token={token}"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._listener.close()
+        if self._process:
+            with self._process:
+                self._process.kill()
+        shutil.rmtree(self._folder, ignore_errors=True)

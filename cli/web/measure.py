@@ -1,0 +1,102 @@
+"""What the page shows of a tap: a spectrum, a sideband's suppression or a frame."""
+
+import functools
+import io
+from typing import Any
+
+import numpy as np
+
+from ...runtime.control.taps import Tap
+from ...runtime.formats import Chunk, ImageFormat
+
+_SPECTRUM_SAMPLES = 4096
+# A level travels as one byte.
+_FLOOR_DB, _STEP_DB = -150, 0.6
+# Sidelobes are 135 dB down, and a line is 6 bins wide on each side.
+_KAISER_BETA, _LINE_BINS = 18, 6
+_QUIETEST_POWER = 1e-9
+# A modulator's band limit lets something through this far beyond the band's edges.
+_SKIRTS = (1 / 3, 1.1)
+
+
+def view(tap: Tap) -> dict[str, Any]:
+    format = tap.format
+    if isinstance(format, ImageFormat):
+        return {"written": tap.written, "jpeg": _jpeg(tap.frame(), format)}
+    samples = np.nan_to_num(tap.samples(_SPECTRUM_SAMPLES), posinf=0, neginf=0)
+    power = _power(samples)
+    shown = np.fft.fftshift(power) if format.is_complex else power[: len(power) // 2]
+    codes = np.rint((_decibels(shown) - _FLOOR_DB) / _STEP_DB).clip(0, 255)
+    nyquist = (format.rate_hz or 1) / 2
+    return {
+        "written": tap.written,
+        "codes": codes.astype(np.uint8).tobytes(),
+        "floor_db": _FLOOR_DB,
+        "step_db": _STEP_DB,
+        "span": [-nyquist if format.is_complex else 0, nyquist],
+        "has_rate": format.rate_hz is not None,
+        "peak_db": float(2 * _decibels(np.abs(samples).max().astype(float))),
+    }
+
+
+def suppression_db(
+    samples: Chunk,
+    rate_hz: float | None,
+    carrier_hz: float,
+    sideband: str,
+    band_hz: tuple[float, float] | None,
+) -> float | None:
+    """A lower bound on how far the unwanted sideband is below the wanted one; None in silence.
+
+    At a low carrier a real signal's unwanted sideband folds over 0 Hz, and lands on the wanted
+    one. So this compares the parts that stay clear, or else the strongest line with its image.
+    """
+    power, bins_a_hz = _power(samples), len(samples) / (rate_hz or 1)
+    low, high = band_hz or (0, (rate_hz or 1) / 2)
+    sign = 1 if sideband == "usb" else -1
+    offsets = np.arange(max(round(low * bins_a_hz), _LINE_BINS), round(high * bins_a_hz))
+    carrier = round(carrier_hz * bins_a_hz)
+    is_complex, half = np.iscomplexobj(samples), len(power) // 2
+    if not (band_hz or is_complex):
+        offsets = offsets[abs(carrier + sign * offsets - half / 2) <= half / 2]
+    wanted, image = (power.take(carrier + s * offsets, mode="wrap") for s in (sign, -sign))
+    if not wanted.sum() > _QUIETEST_POWER:
+        return None
+    parts = [abs(offsets - offsets[wanted.argmax()]) <= _LINE_BINS]
+    if is_complex:
+        parts.append(offsets > 0)
+    else:
+        landing = sign * (abs((carrier - sign * offsets + half) % len(power) - half) - carrier)
+        parts.append((landing < _SKIRTS[0] * offsets[0]) | (landing > _SKIRTS[1] * offsets[-1]))
+    ratios = (_decibels(wanted[p].sum()) - _decibels(image[p].sum()) for p in parts if p.any())
+    return float(max(ratios))
+
+
+def _power(samples: Chunk) -> Chunk:
+    """In each bin of the whole circle, where a tone of amplitude 1 gives 1."""
+    scale = 1 if np.iscomplexobj(samples) else 2
+    return np.abs(np.fft.fft(scale * samples * _window(len(samples)))) ** 2
+
+
+@functools.cache
+def _window(length: int) -> Chunk:
+    window = np.kaiser(length, _KAISER_BETA)
+    return np.asarray(window / window.sum())
+
+
+def _decibels(power: Any) -> Any:
+    return 10 * np.log10(np.maximum(power, 1e-30))
+
+
+def _jpeg(frame: Chunk, format: ImageFormat) -> bytes:
+    from PIL import Image
+
+    black = format.tags.get("black") or [0]
+    is_ycbcr = bool(format.subsampling) or max(black) > 0.25
+    if black[0]:  # Video of limited range, whose white lies at 235 of 255.
+        frame[:, :, 0] = (frame[:, :, 0] - black[0]) * (255 / 219)
+    pixels = np.rint(255 * np.nan_to_num(frame).clip(0, 1)).astype(np.uint8)
+    mode = "L" if frame.shape[2] == 1 else "YCbCr" if is_ycbcr else "RGB"
+    file = io.BytesIO()
+    Image.frombytes(mode, frame.shape[1::-1], pixels.tobytes()).save(file, "JPEG", quality=88)
+    return file.getvalue()

@@ -1,0 +1,86 @@
+// Builds the page from the graph's description, and keeps it up to date.
+
+import { makeControls } from "./controls.js?token={{token}}";
+import { Diagram } from "./diagram.js?token={{token}}";
+import { Figures } from "./figures.js?token={{token}}";
+import { Scope } from "./scope.js?token={{token}}";
+import { Refusal, ask } from "./tools.js?token={{token}}";
+
+const VIEW_MS = 50, STATE_MS = 300;
+const byId = (id) => document.getElementById(id);
+
+const graph = await ask("graph");
+const startedAt = performance.now() - 1000 * graph.running_seconds;
+const controls = makeControls(graph, byId("controls"));
+const figures = new Figures(byId("figures"), graph.live);
+const diagram = new Diagram(graph);
+let scopes = [], before = null;
+
+document.title = `${graph.name} · Tapmill`;
+byId("name").textContent = graph.name;
+byId("diagram").append(diagram.root);
+repeat(STATE_MS, showState);
+repeat(VIEW_MS, showViews);
+
+// The next round waits for this one, and a hidden page asks for nothing.
+async function repeat(intervalMs, work) {
+  for (;;) {
+    const pause = new Promise((resume) => setTimeout(resume, intervalMs));
+    try {
+      await work();
+    } catch (error) {
+      document.body.classList.add("ended");
+      byId("status").textContent = error instanceof Refusal ? error.message : "ended";
+      if (!(error instanceof Refusal)) throw error;
+    }
+    await pause;
+    await new Promise(requestAnimationFrame);
+  }
+}
+
+async function showState() {
+  const state = await ask("state"), now = performance.now();
+  addRates(state.statistics, now);
+  // The taps of other workers may appear a moment later, or never if they are on other hosts.
+  const tapped = Object.keys(graph.blocks).filter((name) => Object.hasOwn(state.formats, name));
+  if (tapped.length > (scopes[0]?.chooser.length ?? 0)) makeScopes(tapped);
+  for (const scope of scopes) scope.part(".format").textContent = state.formats[scope.block];
+  for (const [target, value] of Object.entries(state.values)) controls.get(target).show(value);
+  figures.show(state);
+  diagram.show(state.statistics);
+  const devices = Object.values(state.statistics).flatMap((block) => block.device ?? []);
+  byId("devices").textContent = [...new Set(devices)].join(" → ");
+  const seconds = Math.floor((now - startedAt) / 1000);
+  const clock = `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+  byId("status").textContent = `running ${clock}`;
+  document.body.classList.remove("ended");
+}
+
+async function showViews() {
+  if (!scopes.length) return;
+  const views = await ask("views", { query: scopes.map((scope) => ["block", scope.block]) });
+  for (const scope of scopes) if (Object.hasOwn(views, scope.block)) scope.show(views[scope.block]);
+}
+
+function makeScopes(tapped) {
+  const isFed = (name) => graph.links.some((link) => link[1] === name);
+  const isSink = (name) => !graph.links.some((link) => link[0] === name);
+  const last = graph.links.find(([from, to]) => isSink(to) && tapped.includes(from))?.[0];
+  scopes = [
+    new Scope("Input", "#7cb7ff", tapped, tapped.find((name) => !isFed(name)) ?? tapped[0]),
+    new Scope("Output", "#5eead4", tapped, last ?? tapped.at(-1)),
+  ];
+  byId("scopes").replaceChildren(...scopes.map((scope) => scope.root));
+}
+
+// A run with no clock has no load of its own: take the share of the time that each block was busy.
+function addRates(statistics, now) {
+  for (const [name, block] of Object.entries(statistics)) {
+    const then = before?.statistics[name];
+    if (!then || graph.live) continue;
+    const seconds = (now - before.now) / 1000;
+    block.load_percent = (100 * (block.busy_seconds - then.busy_seconds)) / seconds;
+    block.items_a_second = (block.items - then.items) / seconds;
+  }
+  before = { statistics, now };
+}
