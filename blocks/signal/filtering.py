@@ -6,6 +6,7 @@ from typing import get_args
 
 import numpy as np
 
+from ...common import limits
 from ...common.errors import TapmillError, unknown
 from ...designers import catalogue
 from ...designers.catalogue import FilterSource
@@ -31,6 +32,7 @@ class Filtering(Block):
         self._filters, self._filtered_format = filters, format
         self._running = Crossfade(Series(filters, format), format.rate_hz)
         self.latency = _latency(filters)
+        limits.HISTORY_VALUES.check(self.latency * format.channels)
 
     def _swap_filters(self, filters: Filters) -> None:
         """Fade to new filters. Only a live run can change its latency; any other keeps it."""

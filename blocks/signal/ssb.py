@@ -1,6 +1,7 @@
 """What the SSB modulator and demodulator share."""
 
 import logging
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -50,8 +51,10 @@ class Ssb(Filtering):
 
     def start(self) -> None:
         super().start()
-        if self.conditions.realtime:
-            for method in ("fir", "allpass"):
+        if not self.conditions.realtime:
+            return
+        for method in ("fir", "allpass"):  # Then a switch to either does not stall the audio.
+            with suppress(TapmillError):  # A band may suit only one of them.
                 self._rehearse(by_method(method, self.band_hz, self._radio.rate_hz))
 
     @property

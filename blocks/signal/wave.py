@@ -18,14 +18,16 @@ IQ = parameter("Give cos + j sin, not the real sine.", default=False)
 _MOST_SAMPLES = 1 << 62
 
 
-class Wave(Source):
-    """Subclasses have the parameters above, and define `_phases`."""
-
+class _Settings:
     amplitude: float
     rate_hz: float
     channels: int
     duration_seconds: float | None
     iq: bool
+
+
+class Wave(Source, _Settings):
+    """Subclasses declare the parameters above, and define `_phases`."""
 
     @property
     def endless(self) -> bool:  # type: ignore[override]

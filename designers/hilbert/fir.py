@@ -15,12 +15,13 @@ from ...common import limits
 from ...common.errors import TapmillError
 from ..filters import Array, FirFilter, HilbertFilter
 from .band import DEFAULT_SUPPRESSION_DB, check_suppression, symmetric_edge
-from .measure import finish, pure_delay
+from .measure import finish, grid_points, pure_delay
 
 # Past this many pairs of taps, the exchange is slow and fails anyway.
 _MOST_REMEZ_PAIRS = 1280
-# Covers what a peak can gain between the points of the search grid and those of the final one.
-_MARGIN_DB = 0.02
+_MOST_MODEL_PAIRS = 128
+# The search and the final measurement share a grid, and differ only by rounding.
+_MARGIN_DB = 1e-3
 
 
 def hilbert_fir(
@@ -95,7 +96,7 @@ def _fewest_pairs(reached_db: Callable[[int], float], wanted_db: float, edge: fl
 
 def _suppression_db(half: Array, edge: float) -> float:
     """The worst in the band, for taps `half` at offsets 1, 3, 5... and their negated mirror."""
-    points = 1 << (128 * len(half) if len(half) < 4096 else 16 * len(half)).bit_length()
+    points = grid_points(4 * len(half) - 1) // 2
     angles = np.pi * np.arange(points // 2 + 1) / points
     on_grid = -2 * (np.fft.rfft(half, points) * np.exp(-1j * angles)).imag
     at_edge = 2 * half @ np.sin(2 * np.pi * edge * np.arange(1, 2 * len(half), 2))
@@ -106,18 +107,21 @@ def _suppression_db(half: Array, edge: float) -> float:
 
 def _kaiser(pairs: int, edge: float) -> Array:
     """The ideal response under the window that suits this length best."""
-    offsets = np.arange(1, 2 * pairs, 2)
-    shape = np.sqrt(1 - (offsets / (2 * pairs)) ** 2)
-
-    def windowed(beta: float) -> Array:
-        return 2 / (np.pi * offsets) * np.i0(beta * shape) / np.i0(beta)
-
+    # The best window depends only on the product of length and edge, so a short model finds it.
+    model_pairs = min(pairs, _MOST_MODEL_PAIRS)
+    model_edge = min(edge * pairs / model_pairs, max(edge, 0.1))
     # Suppression grows with beta until the window's main lobe reaches into the band.
     beta = min(4 * np.pi * pairs * edge, 25)
     for step in (0.25, 0.05, 0.01):
         trials = np.abs(beta + step * np.arange(-4, 5))
-        beta = max(trials, key=lambda trial: _suppression_db(windowed(trial), edge))
-    return windowed(beta)
+        beta = max(trials, key=lambda b: _suppression_db(_windowed(model_pairs, b), model_edge))
+    return _windowed(pairs, beta)
+
+
+def _windowed(pairs: int, beta: float) -> Array:
+    offsets = np.arange(1, 2 * pairs, 2)
+    window = np.i0(beta * np.sqrt(1 - (offsets / (2 * pairs)) ** 2)) / np.i0(beta)
+    return 2 / (np.pi * offsets) * window
 
 
 def _remez(pairs: int, edge: float) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...common.errors import TapmillError
 from ..filters import Array, FirFilter, HilbertFilter, IirFilter
+from ..responses import decibels
 
 _POINTS_PER_TAP = 32
 _FEWEST_POINTS, _MOST_POINTS = 1 << 14, 1 << 23
@@ -40,9 +41,9 @@ def measure(filter: HilbertFilter) -> dict[str, Any]:
     inside = (frequencies >= low) & (frequencies <= high)
     wanted, unwanted = (np.abs(in_phase + sign * quadrature)[inside] / 2 for sign in (1j, -1j))
     measured: dict[str, Any] = {
-        "suppression_db": float((_decibels(wanted) - _decibels(unwanted)).min()),
-        "ripple_db": float(np.abs(_decibels(wanted)).max()),
-        "peak_gain_db": round(float(_decibels(np.abs([in_phase, quadrature]).max())), 9) + 0.0,
+        "suppression_db": float((decibels(wanted) - decibels(unwanted)).min()),
+        "ripple_db": float(np.abs(decibels(wanted)).max()),
+        "peak_gain_db": round(float(decibels(np.abs([in_phase, quadrature]).max())), 9) + 0.0,
         "delay_samples": filter.delay,
     }
     if filter.rate_hz:
@@ -61,11 +62,16 @@ def group_delay(filter: HilbertFilter | IirFilter, frequencies: Array) -> Array:
     return turn / (4 * np.pi * step / (filter.rate_hz or 1))
 
 
+def grid_points(taps: int) -> int:
+    """How many points round the unit circle show the ripples of this many taps."""
+    return min(max(1 << (_POINTS_PER_TAP * taps).bit_length(), _FEWEST_POINTS), _MOST_POINTS)
+
+
 def _responses(filter: HilbertFilter, low: float, high: float) -> tuple[Array, list[Array]]:
     """Both paths on an even grid from 0 to 0.5, and wherever a peak could hide from that grid."""
     paths = filter.in_phase, filter.quadrature
     longest = max(p.taps.size if isinstance(p, FirFilter) else p.sections.size // 3 for p in paths)
-    points = np.clip(1 << (_POINTS_PER_TAP * longest).bit_length(), _FEWEST_POINTS, _MOST_POINTS)
+    points = grid_points(longest)
     extra = np.array([low, high])
     for path in paths:
         if isinstance(path, IirFilter):
@@ -82,7 +88,3 @@ def _responses(filter: HilbertFilter, low: float, high: float) -> tuple[Array, l
         return np.append(np.fft.rfft(path.taps, points), off_grid)
 
     return frequencies, [respond(path) for path in paths]
-
-
-def _decibels(gain: Array) -> Array:
-    return 20 * np.log10(np.maximum(gain, np.finfo(float).eps))

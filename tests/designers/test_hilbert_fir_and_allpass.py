@@ -61,6 +61,12 @@ def test_a_fir_is_the_shortest_that_reaches_the_suppression(method, wanted_db):
     assert scipy_suppression_db(shorter) < wanted_db <= scipy_suppression_db(filter)
 
 
+def test_a_very_long_fir_reaches_its_suppression():
+    filter = designers.hilbert_fir((4, 20000), rate_hz=48000)
+    near_edge = signal.freqz(filter.quadrature.taps, 1, np.linspace(4, 10, 300), fs=48000)[1]
+    assert np.abs(np.abs(near_edge) - 1).max() < 2.01e-4
+
+
 def test_a_length_one_past_a_multiple_of_four_is_kept():
     filter = designers.hilbert_fir((0.05, 0.45), taps=33)
     assert (len(filter.quadrature.taps), filter.delay) == (33, 16)
