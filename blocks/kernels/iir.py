@@ -17,6 +17,7 @@ from .simd_tiles import prefetch
 
 _LANES = REGISTER_BYTES // 8
 _TILE_VECTORS = 64
+# Memory is fetched this many values early, so that waiting for it overlaps the arithmetic.
 _AHEAD = _TILE_VECTORS * _LANES
 # Sections run in one loop when channels share a vector: enough to hide the latency of each.
 _BATCH = 4
@@ -86,8 +87,8 @@ def _leap_matrices(groups: Chunk) -> Chunk:
     matrices = np.empty((len(groups), 1 + _LANES, 2 * _LANES, _LANES))
     for time, sample in enumerate(causes[_LANES:]):
         for index, section in enumerate(groups.transpose(1, 2, 0)[..., np.newaxis]):
-            pair = slice(2 * index, 2 * index + 2)
-            *states[pair], sample = _step(section, *states[pair], sample)
+            first, second = states[2 * index : 2 * index + 2]
+            *states[2 * index : 2 * index + 2], sample = _step(section, first, second, sample)
         matrices[:, 0, :, time] = sample
         matrices[:, 1 + time] = np.stack(states, axis=-1)
     return matrices

@@ -89,7 +89,8 @@ def gather_pairs(_typing: Any, array: Any, places: Any, index: Any) -> Any:
             pieces = [
                 _shuffle(builder, *two, both) for two in zip(pieces[::2], pieces[1::2], strict=True)
             ]
-        halves = [_shuffle(builder, *pieces * 2, range(k, 2 * vector.lanes, 2)) for k in (0, 1)]
+        (whole,) = pieces
+        halves = [_shuffle(builder, whole, whole, range(k, 2 * vector.lanes, 2)) for k in (0, 1)]
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(vector, 2)(array, places, types.intp), generate

@@ -4,8 +4,9 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ... import blocks, runtime
-from ...common.errors import TapmillError
-from ..options import Causal, Fixed, Json, quantity
+from ...common.errors import TapmillError, blame
+from ...common.values import parse_quantity
+from ..options import Fixed, Json, quantity
 from ..running import run_graph
 from ..streams import Streams, with_streams
 
@@ -30,9 +31,9 @@ def delay(
     seconds_from: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The same, in seconds.")
     ] = None,
-    longest: Annotated[
-        float | None,
-        quantity("--max", "samples", "Refuse a longer delay; in the same unit.", "DELAY"),
+    maximum: Annotated[
+        str | None,
+        typer.Option("--max", metavar="DELAY", help="Refuse a longer delay; in the same unit."),
     ] = None,
     taps: Annotated[int, typer.Option(metavar="N", help="Length of the filter; even.")] = 16,
     cutoff_hz: Annotated[
@@ -43,17 +44,22 @@ def delay(
         Literal["least-squares", "lagrange"],
         typer.Option(case_sensitive=False, help="How the taps are chosen."),
     ] = "least-squares",
-    causal: Causal = False,
+    causal: Annotated[
+        bool,
+        typer.Option("--causal", help="Never look ahead: the delay must be taps / 2 - 1 or more."),
+    ] = False,
     fixed: Fixed = False,
     as_json: Json = False,
 ) -> None:
     """Delay a signal by any amount, fixed or changing at every sample."""
     if [samples, seconds, samples_from, seconds_from].count(None) != 3:
         raise TapmillError("give one of --samples, --seconds, --samples-from and --seconds-from")
-    unit = "samples" if seconds is None and seconds_from is None else "seconds"
+    unit: Any = "samples" if seconds is None and seconds_from is None else "seconds"
     path = samples_from or seconds_from
     # An integer file counts whole samples, but as seconds it is scaled like any audio.
     curve = path and blocks.Read(path, scaled=unit == "seconds", kind="signal")
+    with blame("--max"):
+        longest = None if maximum is None else parse_quantity(maximum, unit)
     if longest is None and curve and curve.path.is_file():
         longest = _largest_value(curve)
     amounts: dict[str, Any] = {f"delay_{unit}": samples or seconds or 0, f"max_{unit}": longest}

@@ -194,3 +194,11 @@ def test_the_kernel_stays_inside_its_buffer_whatever_it_is_given(taps):
 def test_bad_settings_are_refused(settings, formats, message):
     with pytest.raises(TapmillError, match=message):
         blocks.Delay(**settings).configure(*formats)
+
+
+def test_a_live_warm_up_with_zeros_leaves_the_block_ready():
+    block, samples = blocks.Delay(), noise(MONO, 100)
+    block.configure(MONO, MONO, conditions=LIVE)
+    with pytest.raises(TapmillError, match="below the minimum"):
+        block.process(MONO.zeros(64), MONO.zeros(64))
+    np.testing.assert_array_equal(block.process(samples, MONO.zeros(100) + 9)[9:], samples[:-9])

@@ -32,7 +32,7 @@ def assert_delayed(left, right=None):
     [
         ("--samples 3.8", 3.8),
         ("--samples 0", 0),
-        ("--seconds 0.3ms", 14.4),
+        ("--seconds 0.3ms --max 1ms", 14.4),
         ("--samples 7.5 --causal", 7.5),
         ("--samples 0.3 --taps 4 --method lagrange", 0.3),
     ],
