@@ -10,7 +10,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -56,14 +56,16 @@ class Streams:
             self.input,
             rate_hz=self.rate_hz,
             channels=self.channels,
-            encoding=self.encoding,
+            encoding=cast(Any, self.encoding),  # The blocks check the names.
             iq=iq or self.input_iq,
             **more,
         )
 
     def writer(self) -> "blocks.Write":
         """The block that writes OUT."""
-        return blocks.Write(self.output, encoding=self.output_encoding, container=self.container)
+        return blocks.Write(
+            self.output, encoding=cast(Any, self.output_encoding), container=self.container
+        )
 
 
 def with_streams(command: Callable[..., None]) -> Callable[..., None]:

@@ -21,6 +21,7 @@ _DATA = re.compile(
     r"|[-+$=]?\s?[.,]?[0-9](?![0-9]*+[- ][^\W\d]{3}))",
     re.IGNORECASE,
 )
+_WORD_AND_VALUE = re.compile(r"\s*+[^\s\d=:]++\s*+[-+]?\d++[.,]\d++\s*+")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]++(?:,[0-9]++)?+(?:[eE][-+]?[0-9]++)?+")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _SURELY_DECIMAL = re.compile(r"^-0,|,0[0-9]")
@@ -39,6 +40,8 @@ def parse_columns(text: str) -> Table:
     table = _read_plain(body)
     if table is None:
         table = _read_carefully(body, line, names if titles else None)
+    if table.shape[1] == 1 and _WORD_AND_VALUE.fullmatch(header):
+        raise _mixed_line(*titles[-1])
     if len(names) != table.shape[1]:
         names = header.lower().split()
     elif any(map(is_number, names)) and names[0] and len(names) > 1:
@@ -100,8 +103,8 @@ def _read_carefully(body: str, first_line: int, names: list[str] | None) -> Tabl
     is_wrapped = len(lines) > 1 and all(content.rstrip().endswith(",") for _, content in lines[:-1])
     rows = _without_margins(rows)
     if delimiter == "," and is_wrapped and max(len(row.cells) for row in rows) > 1:
-        is_ragged = len(rows[-1].cells) < len(rows[0].cells)
-        if is_ragged or not lines[-1][1].rstrip().endswith(","):
+        shortfall = len(rows[0].cells) - len(rows[-1].cells)
+        if shortfall > 0 or (shortfall == 0 and not lines[-1][1].rstrip().endswith(",")):
             return to_row([Row(line, split_list(content)) for line, content in lines])
     return to_table(_with_decimal_points(rows, is_sure=delimiter == ";"))
 

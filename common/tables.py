@@ -16,12 +16,13 @@ from .text import read_text
 
 # A comment mark must stand apart, so that 50%, 1.#INF and a spreadsheet's #N/A are not skipped.
 _COMMENT = re.compile(
-    r"/\*.*?(?:\*/|\Z)|//[^\n]*"
+    r"/\*.*?(?:\*/|\Z)|(?://|```)[^\n]*"
     r"|(?<![\w.])(?:#(?!N/?A\b|NV\b|[A-Z/0]+[!?])|(?<!\d )%|%(?=[ ]*\w))[^\n]*",
     re.DOTALL,
 )
 _COE = re.compile(r"^[ \t]*(?:memory_initialization_)?radix[ \t]*=", re.IGNORECASE | re.MULTILINE)
 _LOOKALIKES = {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\ufeff": "", "\x1a": "", "\u200b": ""}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 def read_table(path: Path) -> Table:
@@ -36,7 +37,9 @@ def parse_table(text: str) -> Table:
     """The finite numbers in some text, as rows and columns of float64 or complex128."""
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
-    if any(mark in text for mark in "#%/"):
+    if not text.isascii():
+        text = text.translate(_FULL_WIDTH)
+    if any(mark in text for mark in "#%/`"):
         text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     if "=" in text and _COE.search(text):
         raise TapmillError(

@@ -18,6 +18,8 @@ from ..common.values import convert
 from .filters import Array, Filter, FirFilter
 
 FORMAT_VERSION = 1
+#: Tells a filter file, even a faulty one, from taps in the braces of C.
+_OBJECT = re.compile(r"""^[ \t]*+\{\s*+(["'}]|\w++\s*+:)""", re.MULTILINE)
 _CLASS_NAMES = {
     "fir": "FirFilter",
     "iir": "IirFilter",
@@ -50,7 +52,7 @@ def load_filter(path: str | os.PathLike[str]) -> Filter:
         if path.suffix.lower() == ".npy":
             return from_taps(tables.read_table(path))
         text = read_text(path, lenient=True)  # Only once, as it may be a pipe.
-        if re.match(r"""\s*\{\s*(["'}/]|\Z|[a-z]+\s*:)""", text):
+        if _OBJECT.search(text, 0, 4096):
             return _parse(text)
         return from_taps(tables.parse_table(text))
 
@@ -90,12 +92,10 @@ def from_document(document: Any) -> Filter:
 
 def _parse(text: str) -> Filter:
     document = parse_json(text)
-    version = document.pop("format", None)
+    version = document.pop("format", None) if isinstance(document, dict) else None
     if version is None:
         raise TapmillError(f'not a filter file: it has no "format": {FORMAT_VERSION}')
-    if type(version) is not int or version < 1:
-        raise TapmillError(f'its "format" must be a whole number from 1, not {shorten(version)}')
-    if version > FORMAT_VERSION:
+    if convert(version, int, "format") != FORMAT_VERSION:
         raise TapmillError(
             f"its format is {shorten(version)}, and this Tapmill reads {FORMAT_VERSION}; upgrade"
         )

@@ -38,6 +38,10 @@ class ByteSource:
         if self.is_pipe and self.file.isatty():
             self.close()
             raise TapmillError("it is a terminal; pipe something in, or name a file")
+        if self.is_pipe:
+            # Linux's usual 64 KiB would make every chunk small. Others have no such setting.
+            with contextlib.suppress(OSError, AttributeError):
+                fcntl.fcntl(self.file, fcntl.F_SETPIPE_SZ, _COPY_BYTES)
 
     def peek(self, end: int, start: int = 0) -> bytes:
         """Of the bytes to come, those from `start` to `end`, or as many as there are."""

@@ -86,9 +86,10 @@ def test_a_table_of_taps_is_an_image_filter(tmp_path):
     [
         (json.dumps(FIR)[:-9], "bad JSON on line 1"),
         (str(FIR), "bad JSON on line 1"),
+        ("// mine\n" + json.dumps(FIR), "bad JSON on line 1"),
         ("{}", 'no "format"'),
         (json.dumps(FIR | {"format": 2}), "its format is 2.*upgrade"),
-        (json.dumps(FIR | {"format": "1"}), "whole number"),
+        (json.dumps(FIR | {"format": "one"}), "not a number"),
         (json.dumps(FIR | {"kind": "fri"}), "did you mean 'fir'"),
         (json.dumps(FIR | {"rate": 8000}), "did you mean 'rate_hz'"),
         (json.dumps({"format": 1, "kind": "iir"}), 'needs "sections"'),

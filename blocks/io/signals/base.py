@@ -168,14 +168,20 @@ class PackedWriter(SignalWriter):
     def open(self) -> None:
         super().open()
         self.output = self.destinations[0]
-        self.output.write(self.header())
+        # SoX recognises a pipe only if its first read brings more than the header.
+        self._unsent = b"" if self.output.can_seek else self.header()
+        if self.output.can_seek:
+            self.output.write(self.header())
 
     def write(self, chunk: Chunk) -> None:
-        self.output.write(conversion.pack(self.to_codes(chunk), self.encoding))
+        octets = conversion.pack(self.to_codes(chunk), self.encoding)
+        self.output.write(self._unsent + octets.tobytes() if self._unsent else octets)
+        self._unsent = b""
         if self.options.live:
             self._make_valid()
 
     def finish(self) -> None:
+        self.output.write(self._unsent)
         self._make_valid()
         super().finish()
 

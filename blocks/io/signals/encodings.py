@@ -87,9 +87,9 @@ def choose_encoding(
         raise TapmillError(
             f"{container} files cannot hold {wanted} samples; choose from {', '.join(offered)}"
         )
-    kept = format.tags.get("encoding")
+    kept = format.tags.get("encoding", "")
     source = Encoding.named(kept if kept in ENCODING_NAMES else format.as_real().dtype)
-    for name in (wanted, str(source), source.name):
+    for name in (wanted or "", str(source), source.name):
         if name in offered:
             return Encoding.named(name)
     linear = [Encoding.named(name) for name in offered if not name.endswith(("-law", "-be"))]

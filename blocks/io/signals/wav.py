@@ -22,10 +22,11 @@ _ENCODINGS = {(tag, Encoding(name).size): name for name, tag in _TAGS.items()}
 #: What follows the format tag in the GUID of an extensible header.
 _GUID_END = bytes.fromhex("00001000800000aa00389b71")
 _UNKNOWN_SIZE = 0xFFFFFFFF
-#: Sizes that programs write when they cannot know: FFmpeg, SoX, arecord, LAME and GStreamer.
+#: Sizes that programs write when they cannot know: FFmpeg's, SoX's, and others near 2 GiB.
 _PLACEHOLDERS = (_UNKNOWN_SIZE, 0x7FFFF000, 0x80000000, 0x7FFFFFFF, 0x7FFF0000)
 #: Past this size, a file becomes RF64.
 LARGEST_RIFF_BYTES = _UNKNOWN_SIZE - 1
+_CHUNK_NAME = re.compile(rb"[ -~]{4}")
 #: What may follow the samples: padding, and then another chunk or a tag.
 _TRAILER = re.compile(rb"\0*\Z|.?([ -~]{4}|ID3|TAG|\Z)", re.DOTALL)
 _MOST_CHUNKS = 4096
@@ -45,21 +46,15 @@ def open_reader(source: ByteSource, options: ReadOptions) -> Reader:
     (riff_size,) = struct.unpack(order + "I", start[4:8])
     if size == _UNKNOWN_SIZE and len(chunks.get(b"ds64", b"")) >= 16:
         riff_size, size = struct.unpack_from("<qq", chunks[b"ds64"])
-    ends_with_chunks = riff_size != _UNKNOWN_SIZE and riff_size >= data_start + size
-    present = None if source.size is None else source.size - data_start
+    present = 0 if source.size is None else source.size - data_start
     warning = None
-    # SoX rounds its placeholder down to whole samples.
-    is_placeholder = size <= 0 or any(0 <= p - size < layout.sample_bytes for p in _PLACEHOLDERS)
-    if is_placeholder and not (
-        ends_with_chunks and size >= 0 and _has_chunk_at(source, data_start, size)
-    ):
-        if size == 0 and present:
-            warning = "its header says that it has no samples; reading to the end of the file"
-    else:
-        if present and (wraps := (present - size) >> 32) > 0:
+    if not _is_placeholder(source, size, riff_size, data_start, layout.sample_bytes):
+        if (wraps := (present - size) >> 32) > 0:
             size += wraps << 32
             warning = "its length is too great for its header; reading to the end of the samples"
         layout = dataclasses.replace(layout, length=size // layout.sample_bytes)
+    elif size == 0 and present:
+        warning = "its header says that it has no samples; reading to the end of the file"
     reader = _WavReader(source, layout, options, data_start)
     reader.warnings += filter(None, [warning])
     return reader
@@ -69,9 +64,17 @@ def make_writer(format: SignalFormat, options: WriteOptions) -> Writer:
     return _WavWriter(format, options)
 
 
-def _has_chunk_at(source: ByteSource, data_start: int, size: int) -> bool:
-    """Whether a size that looks like a placeholder is a true one, with other chunks after it."""
-    return size > 0 or bool(re.fullmatch(rb"[ -~]{4}", source.peek(data_start + 4)[data_start:]))
+def _is_placeholder(
+    source: ByteSource, size: int, riff_size: int, data_start: int, sample_bytes: int
+) -> bool:
+    """Whether the size of the samples was unknown when the header was written."""
+    # Only a writer that knew the size could have counted chunks after the samples.
+    counts_more = riff_size != _UNKNOWN_SIZE and riff_size >= data_start + size
+    if size == 0:
+        return not (counts_more and _CHUNK_NAME.match(source.peek(data_start + 4, data_start)))
+    # SoX rounds its placeholder down to whole samples.
+    is_usual = any(0 <= usual - size < sample_bytes for usual in _PLACEHOLDERS)
+    return size < 0 or (is_usual and not counts_more)
 
 
 def _find_samples(source: ByteSource, order: str) -> tuple[dict[bytes, bytes], int, int]:

@@ -81,8 +81,9 @@ def test_pythons_own_reader_takes_our_files(path):
         (wav_bytes(size=0), 300, "says that it has no samples"),
         (wav_bytes(size=600, riff_size=636), 150, "more follows the 150 samples"),
         (wav_bytes(size=0)[:44], 0, "it has no samples"),
+        (wav_bytes(size=0)[:44] + b"LIST\4\0\0\0INFO", 0, "it has no samples"),
     ],
-    ids=["truncated", "zero-length", "zero-data-size", "stale", "header-only"],
+    ids=["truncated", "zero-length", "zero-data-size", "stale", "header-only", "only-a-list"],
 )
 def test_a_wrong_length_warns_once(path, data, length, warning, caplog):
     path.write_bytes(data)
@@ -179,7 +180,7 @@ def test_it_stands_in_a_pipeline_between_ffmpeg_and_sox(tmp_path):
     (tmp_path / "unit.txt").write_text("1")
     line = (
         "ffmpeg -v error -i in.wav -f wav - | tapmill filter - - --with unit.txt"
-        " | sox -V1 -t wav - -t raw -"
+        " | sox -V1 - -t raw -"
     )
     result = subprocess.run(line, shell=True, cwd=tmp_path, capture_output=True, check=True)
     assert result.stdout == CODES.tobytes()
