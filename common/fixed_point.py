@@ -89,7 +89,7 @@ def check_sum_fits(weight: int, operand_bits: int, shift: int) -> None:
     `weight` is the sum of the magnitudes of the integer coefficients, `operand_bits` the word
     length of what they multiply, and `shift` the number of bits that are then rounded off.
     """
-    needed = ((weight << (operand_bits - 1)) + (1 << shift)).bit_length() + 1
+    needed = ((max(weight, 1) << (operand_bits - 1)) + (1 << shift)).bit_length() + 1
     if needed > _MACHINE_BITS:
         raise TapmillError(
             f"sums could need {needed} bits, and fixed point computes in {_MACHINE_BITS}; "

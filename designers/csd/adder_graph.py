@@ -127,6 +127,37 @@ class AdderGraph:
             return source
         return self._add(Signal(Limit(source, bits), *word_range(bits), before.depth))
 
+    def pipelined(self) -> tuple["AdderGraph", int]:
+        """A copy with a delay after every adder, and the samples by which that makes it late.
+
+        The graph must have no feedback.
+        """
+        copy = AdderGraph(self.signals[0].bits)
+        twins, lags = [0], [0]
+
+        def at_lag(source: int, lag: int) -> int:
+            return copy.delayed(twins[source], lag - lags[source])
+
+        for signal in self.signals[1:]:
+            match signal.operation:
+                case Sum(terms):
+                    lag = max((lags[term.signal] for term in terms), default=0)
+                    total = copy._sum(*(t._replace(signal=at_lag(t.signal, lag)) for t in terms))
+                    # Once it is delayed, its range could no longer be told from its terms.
+                    copy.signals[total].least, copy.signals[total].most = signal.least, signal.most
+                    twin, lag = copy.delayed(total, _takes_adder(terms)), lag + _takes_adder(terms)
+                case Delay(source):
+                    twin, lag = copy.delayed(twins[source], 1), lags[source]
+                case RoundOff(source, bits):
+                    twin, lag = copy.round_off(twins[source], bits), lags[source]
+                case Limit(source, bits):
+                    twin, lag = copy.limit(twins[source], bits), lags[source]
+            twins.append(twin)
+            lags.append(lag)
+        latency = max(lags[output] for output in self.outputs)
+        copy.outputs = [at_lag(output, latency) for output in self.outputs]
+        return copy, latency
+
     def _sum(self, *terms: Term) -> int:
         weights: Counter[int] = Counter()
         for term in terms:

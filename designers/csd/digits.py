@@ -42,3 +42,13 @@ def nearest(values: ArrayLike, digits: int | None) -> Array:
         power = np.maximum(np.ldexp(1.0, exponent - (mantissa <= 0.75)), 1)
         total += np.where(np.abs(rest) > 0.5, np.copysign(power, rest), 0)
     return np.where(count_digits(rounded) <= digits, rounded, total.astype(np.int64))
+
+
+def neighbour(value: int, direction: int, digits: int | None) -> int:
+    """The next integer above (`direction` 1) or below (-1) that has at most `digits` digits."""
+    reach = direction
+    while (found := int(nearest(value + reach, digits))) == value:
+        reach *= 2
+    while (nearer := int(nearest((value + found) / 2 + direction / 4, digits))) != found:
+        found = nearer
+    return found

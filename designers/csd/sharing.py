@@ -77,7 +77,8 @@ def _pattern(pair: Pair) -> Pair:
 
 def _commonest(places: dict[Pair, dict[tuple[int, Pair], None]]) -> list[Pair]:
     """The patterns that occur most often, if that is twice or more."""
-    best, patterns = 2, []
+    best = 2
+    patterns: list[Pair] = []
     for pattern, found in places.items():
         if len(found) < best:
             continue

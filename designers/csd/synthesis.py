@@ -3,7 +3,7 @@
 import random
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 from ...common import limits
 from ...common.errors import TapmillError
@@ -13,8 +13,6 @@ from .digits import recode
 from .integers import IntegerFir, IntegerIir
 from .sharing import Term, share
 
-#: `across-time` can save more adders, but its shared signals need delays of their own.
-Sharing: TypeAlias = Literal["none", "within-sample", "across-time"]
 #: Sums in the order of their making, each under the number by which later ones name it.
 _Plan: TypeAlias = dict[int, Sequence[Term]]
 #: Integer coefficients, each with what it multiplies.
@@ -27,54 +25,56 @@ _MOST_TERMS_PAIRED, _MOST_TERMS_ACROSS_TIME = 100, 600
 
 
 def synthesise(
-    paths: Sequence[IntegerFir | IntegerIir], fixed: FixedPoint, sharing: Sharing = "within-sample"
+    paths: Sequence[IntegerFir | IntegerIir], fixed: FixedPoint, across_time: bool = False
 ) -> AdderGraph:
-    """One graph with an output for each path. The same paths always give the same graph."""
+    """One graph with an output for each path. The same paths always give the same graph.
+
+    Sharing `across_time` can save more adders, but the shared signals need delays of their own.
+    """
     graph = AdderGraph(fixed.data_bits)
     for path in paths:
         if isinstance(path, IntegerFir):
             limits.ADDER_GRAPH_TAPS.check(len(path.taps))
             products = [(tap, Term(0, delay)) for delay, tap in enumerate(path.taps.tolist())]
-            total = _sum_of_products(graph, products, sharing)
+            total = _sum_of_products(graph, products, across_time)
             output = graph.round_off(graph.limit(total, fixed.accumulator_bits), path.shift)
         else:
-            output = _cascade(graph, path, fixed, sharing)
+            output = _cascade(graph, path, fixed, across_time)
         graph.outputs.append(graph.limit(output, fixed.data_bits))
     return graph
 
 
-def _cascade(graph: AdderGraph, path: IntegerIir, fixed: FixedPoint, sharing: Sharing) -> int:
+def _cascade(graph: AdderGraph, path: IntegerIir, fixed: FixedPoint, across_time: bool) -> int:
     signal, lift = 0, path.guard_bits
     for (*forward, a1, a2), shift in zip(path.sections.tolist(), path.shifts.tolist(), strict=True):
         products = [(b, Term(signal, delay, lift)) for delay, b in enumerate(forward)]
         if a1 or a2:
             past = graph.feedback(path.state_bits)
             products += [(-a1, Term(past)), (-a2, Term(past, 1))]
-        total = graph.limit(_sum_of_products(graph, products, sharing), fixed.accumulator_bits)
+        total = graph.limit(_sum_of_products(graph, products, across_time), fixed.accumulator_bits)
         signal, lift = graph.limit(graph.round_off(total, shift), path.state_bits), 0
         if a1 or a2:
             graph.close(past, signal)
     return graph.round_off(signal, path.output_shift)
 
 
-def _sum_of_products(graph: AdderGraph, products: _Products, sharing: Sharing) -> int:
+def _sum_of_products(graph: AdderGraph, products: _Products, across_time: bool) -> int:
     """Try several plans, breaking ties at random, and build the one with the fewest adders."""
     folded, chance = _folded(products), random.Random(0)
     first_new = len(graph.signals)
     plan: _Plan = {first_new + index: terms for index, terms in enumerate(folded.values())}
     operands = [(weight, Term(number)) for weight, number in zip(folded, plan, strict=True)]
     first_free, digits = first_new + len(plan), _expanded(operands)
-    plans = [plan | {first_free: digits}]
-    if sharing != "none":
-        for _ in range(_tries(len(digits))):
-            plans.append(plan | _transposed(operands, first_free, chance))
-            if len(digits) <= _MOST_TERMS_PAIRED:
-                plans.append(plan | _paired(digits, first_free, chance))
-    if sharing == "across-time":
+    plans = []
+    for _ in range(_tries(len(digits))):
+        plans.append(plan | _transposed(operands, first_free, chance))
+        if len(digits) <= _MOST_TERMS_PAIRED:
+            plans.append(plan | _paired(digits, first_free, chance))
+    if across_time:
         if len(unfolded := _expanded(products)) > _MOST_TERMS_ACROSS_TIME:
             raise TapmillError(
                 f"sharing across time takes up to {_MOST_TERMS_ACROSS_TIME} nonzero digits, "
-                f"and the filter has {len(unfolded)}; share within a sample"
+                f"and the filter has {len(unfolded)}; do without it"
             )
         plans += [_paired(unfolded, first_new, chance) for _ in range(4 * _tries(len(unfolded)))]
     built: dict[int, Term] = {}
