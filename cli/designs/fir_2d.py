@@ -10,6 +10,7 @@ from ..image_options import Aspect, FanAngle, KeepDc, PassEdge, Response, Shape,
 from ..lists import ListsCommand
 from ..options import FilterOutput, Json, Plot
 from ..reports import deliver_design
+from ..waiting import waiting
 
 app = typer.Typer()
 
@@ -62,24 +63,25 @@ def fir_2d(
     as_json: Json = False,
 ) -> None:
     """A 2-D FIR of least squared error, under bounds on its peak errors."""
-    filter = designers.fir_2d(
-        size=tuple(size),
-        shape=shape,
-        pass_edge=pass_edge,
-        stop_edge=stop_edge,
-        aspect=aspect,
-        fan_degrees=fan_angle,
-        centre=centre,
-        response=response,
-        weights=weights,
-        pass_peak=pass_peak,
-        stop_peak=stop_peak,
-        pass_edge_peak=pass_edge_peak,
-        stop_edge_peak=stop_edge_peak,
-        minimax=minimax,
-        delay=tuple(delay) if delay else None,
-        symmetry=symmetry,
-        keep_dc=keep_dc,
-        grid=grid,
-    )
+    with waiting("designing"):
+        filter = designers.fir_2d(
+            size=tuple(size),
+            shape=shape,
+            pass_edge=pass_edge,
+            stop_edge=stop_edge,
+            aspect=aspect,
+            fan_degrees=fan_angle,
+            centre=centre,
+            response=response,
+            weights=weights,
+            pass_peak=pass_peak,
+            stop_peak=stop_peak,
+            pass_edge_peak=pass_edge_peak,
+            stop_edge_peak=stop_edge_peak,
+            minimax=minimax,
+            delay=tuple(delay) if delay else None,
+            symmetry=symmetry,
+            keep_dc=keep_dc,
+            grid=grid,
+        )
     deliver_design(filter, output, plot, as_json)

@@ -10,6 +10,7 @@ from ..image_options import Aspect, FanAngle, KeepDc, PassEdge, Response, Shape,
 from ..lists import ListsCommand
 from ..options import FilterOutput, Json, Plot
 from ..reports import deliver_design
+from ..waiting import waiting
 
 app = typer.Typer()
 
@@ -50,21 +51,22 @@ def iir_2d(
     as_json: Json = False,
 ) -> None:
     """A 2-D recursion, stable by construction, fitted to magnitude and delay."""
-    filter = designers.iir_2d(
-        order=tuple(order),
-        form=form,
-        shape=shape,
-        pass_edge=pass_edge,
-        stop_edge=stop_edge,
-        aspect=aspect,
-        fan_degrees=fan_angle,
-        response=response,
-        pass_band=pass_band,
-        delay=tuple(delay) if delay else None,
-        keep_dc=keep_dc,
-        error_percent=error,
-        max_pole_radius=max_pole_radius,
-        starts=starts,
-        seed=seed,
-    )
+    with waiting("designing"):
+        filter = designers.iir_2d(
+            order=tuple(order),
+            form=form,
+            shape=shape,
+            pass_edge=pass_edge,
+            stop_edge=stop_edge,
+            aspect=aspect,
+            fan_degrees=fan_angle,
+            response=response,
+            pass_band=pass_band,
+            delay=tuple(delay) if delay else None,
+            keep_dc=keep_dc,
+            error_percent=error,
+            max_pole_radius=max_pole_radius,
+            starts=starts,
+            seed=seed,
+        )
     deliver_design(filter, output, plot, as_json)

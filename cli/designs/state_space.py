@@ -10,6 +10,7 @@ from ..image_options import KeepDc
 from ..lists import ListsCommand
 from ..options import FilterOutput, Json, Plot
 from ..reports import deliver_design
+from ..waiting import waiting
 
 app = typer.Typer()
 
@@ -40,12 +41,13 @@ def state_space(
     as_json: Json = False,
 ) -> None:
     """A cheap recursion that stands in for a kernel of any size."""
-    filter = designers.state_space(
-        kernel=kernel,
-        order=tuple(order) if order else None,
-        error_percent=error,
-        delay=tuple(delay) if delay else None,
-        keep_dc=keep_dc,
-        scheme=scheme,
-    )
+    with waiting("designing"):
+        filter = designers.state_space(
+            kernel=kernel,
+            order=tuple(order) if order else None,
+            error_percent=error,
+            delay=tuple(delay) if delay else None,
+            keep_dc=keep_dc,
+            scheme=scheme,
+        )
     deliver_design(filter, output, plot, as_json)

@@ -61,6 +61,8 @@ def documented(
         if isinstance(value, Path):
             return str(value)
         array = np.asarray(value)
+        if array.dtype.kind == "f" and not np.isfinite(array).all():
+            raise TapmillError(f"an option must be finite, not {value}")
         is_table = array.ndim > 1 or array.size > 16
         return f"an array of shape {array.shape}" if is_table else array.tolist()
 

@@ -19,7 +19,7 @@ class StableDenominators:
     """Maps angles to the coefficients at the places in `mask`; no pole lies beyond `radius`."""
 
     def __init__(self, form: Form, order: tuple[int, ...], radius: float) -> None:
-        places = np.indices(np.add(order, 1))
+        places = np.indices([n + 1 for n in order])
         # A polynomial is known from its values at the roots of unity.
         roots = [np.exp(-2j * np.pi * place.ravel() / (place.max() + 1)) for place in places]
         down, along = (root[:, None, None] for root in roots)

@@ -22,8 +22,8 @@ class Peaks(NamedTuple):
     band: Array
     error: Array
 
-    def take(self, chosen: Array) -> Self:
-        return self._make(part[chosen] for part in self)
+    def take(self, chosen: Array) -> "Peaks":
+        return Peaks(*(part[chosen] for part in self))
 
     @classmethod
     def join(cls, *groups: Self) -> Self:
@@ -35,6 +35,9 @@ class Peaks(NamedTuple):
 
 class GridSearch:
     """The local maxima of the error at the points of a grid."""
+
+    #: How far inside its bounds a design should aim, for them to be truly met.
+    margin = 1e-5
 
     def __init__(self, basis: TapBasis, target: Target, down: Array, along: Array) -> None:
         self.basis, self.target, self.axes = basis, target, (down, along)
@@ -57,6 +60,8 @@ class GridSearch:
 
 class FineSearch(GridSearch):
     """The true maxima: those of a fine grid, followed uphill, and those along the bands' edges."""
+
+    margin = 1e-4  # Its peaks are only nearly the true ones.
 
     def __init__(self, basis: TapBasis, target: Target) -> None:
         # A symmetric filter repeats the errors of one quadrant, and a real one of one half.

@@ -92,10 +92,11 @@ def fir_2d(
     solver = PeakSolver(design_grid, design_grid if grid else fine, dc_gain)
 
     unknowns = solver.minimax(bounds) if minimax else solver.within(bounds)
-    if unknowns is None or (peaks and solver.overshoot(unknowns, bounds) > 1):
-        closest = solver.minimax(bounds, tolerance=5e-3) if unknowns is None else unknowns
-        raise _infeasible(basis, peaks, solver.overshoot(closest, bounds))
-    measured = _measure(fine, unknowns) | {"symmetry": basis.symmetry}
+    if unknowns is None:
+        unknowns = solver.minimax(bounds, tolerance=5e-3)
+    if peaks and (overshoot := solver.overshoot(unknowns, bounds)) > 1:
+        raise _infeasible(basis, peaks, overshoot)
+    measured = _measure(fine, unknowns)
     if response is None and max(measured["pass_peak"], measured["stop_peak"]) > 0.99:
         raise TapmillError(
             f"{basis.size[0]} by {basis.size[1]} taps do not part the bands at all; use more, "
@@ -184,4 +185,5 @@ def _measure(fine: FineSearch, unknowns: Array) -> dict[str, Any]:
         "stop_edge_peak": peaks.highest(Band.STOP_EDGE),
         "attenuation_db": -20 * math.log10(stop_peak) if stop_peak else None,
         "largest_gain": float(np.abs(fine.basis.gains(unknowns, *fine.axes)).max()),
+        "symmetry": fine.basis.symmetry,
     }

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import limits
-from ...common.errors import blame
+from ...common.errors import TapmillError, blame
 from ..filters import Array
 from .filters import StateSpaceFilter
 
@@ -36,7 +36,7 @@ def reduce_axis(kernel: Array, order: int, axis: int = 0) -> AxisReduction:
 
 def reduce_middle_first(kernel: Array, orders: tuple[int, ...]) -> StateSpaceFilter:
     """Split a 3-D kernel into a cascade left(i1) middle(i2) right(i3), then reduce its ends."""
-    left, middle, right = _split_at_middle(kernel, orders[1])
+    left, middle, right = split_at_middle(kernel, orders[1])
     first, last = reduce_axis(left, orders[0]), reduce_axis(right.T, orders[2])
     # The middle is already of this order. Reducing it only puts it in the common form.
     second = reduce_axis(middle, orders[1])
@@ -44,15 +44,10 @@ def reduce_middle_first(kernel: Array, orders: tuple[int, ...]) -> StateSpaceFil
     return StateSpaceFilter((first.a, second.a, last.a), (first.c, second.c, last.c), core)
 
 
-def _split_at_middle(kernel: Array, order: int) -> tuple[Array, Array, Array]:
+def split_at_middle(kernel: Array, order: int) -> tuple[Array, Array, Array]:
     """Matrices with kernel[:, k, :] close to left middle[k] right, for k well past the kernel."""
     height, length, width = kernel.shape
-    with blame("the middle-first scheme's Hankel matrix (the plain scheme needs none)"):
-        limits.KERNEL_VALUES.check((length - 1) ** 2 * height * width)
-    lags = np.add.outer(np.arange(length - 1), np.arange(1, length))
-    blocks = np.pad(kernel, ((0, 0), (0, length), (0, 0)))[:, lags].swapaxes(0, 1)
-    hankel = blocks.reshape((length - 1) * height, (length - 1) * width)
-    outputs, inputs = _balanced_factors(hankel, order)
+    outputs, inputs = _balanced_factors(middle_hankel(kernel), order)
     energies = (outputs**2).sum(axis=0)
     a = outputs[:-height].T @ outputs[height:] / energies[:, None]
     direct_outputs, direct_inputs = _balanced_factors(kernel[:, 0], min(height, width))
@@ -65,6 +60,16 @@ def _split_at_middle(kernel: Array, order: int) -> tuple[Array, Array, Array]:
         step[:states, :states], power = power, power @ a
     left = np.hstack([outputs[:height].reshape(height, states), direct_outputs])
     return left, middle, np.vstack([inputs[:, :width].reshape(states, width), direct_inputs])
+
+
+def middle_hankel(kernel: Array) -> Array:
+    """The matrix whose block (i, j) is kernel[:, i + j + 1, :]."""
+    height, length, width = kernel.shape
+    with blame("the middle-first scheme's Hankel matrix (the plain scheme needs none)"):
+        limits.KERNEL_VALUES.check((length - 1) ** 2 * height * width)
+    lags = np.add.outer(np.arange(length - 1), np.arange(1, length))
+    blocks = np.pad(kernel, ((0, 0), (0, length), (0, 0)))[:, lags].swapaxes(0, 1)
+    return blocks.reshape((length - 1) * height, (length - 1) * width)
 
 
 def _balanced_factors(matrix: Array, rank: int) -> tuple[Array, Array]:
@@ -91,7 +96,7 @@ def _hankel_modes(rows: Array, count: int) -> tuple[Array, Array]:
 
 def _long_hankel_modes(rows: Array, count: int) -> tuple[Array, Array]:
     """Lanczos iteration, with H applied as a correlation and never formed."""
-    from scipy.sparse.linalg import LinearOperator, eigsh
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
     length = len(rows)
     size = 1 << (2 * length).bit_length()
@@ -102,4 +107,9 @@ def _long_hankel_modes(rows: Array, count: int) -> tuple[Array, Array]:
         return np.fft.irfft((spectra * np.fft.rfft(across, size).conj()).sum(axis=0))[:length]
 
     gramian = LinearOperator((length, length), apply_gramian, dtype=float)
-    return eigsh(gramian, count, v0=np.random.default_rng(0).standard_normal(length))
+    try:
+        return eigsh(gramian, count, v0=np.random.default_rng(0).standard_normal(length))
+    except ArpackError as error:  # Many equal singular values, as a long pure delay has.
+        raise TapmillError(
+            "no few states stand out in the kernel; trim its leading zeros"
+        ) from error

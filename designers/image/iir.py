@@ -123,8 +123,8 @@ def _denominators(form: Form, order: tuple[int, ...], radius: float) -> StableDe
     limits.IIR_2D_DESIGN_ORDER.check(max(order))
     if form == "fornasini-marchesini" and order[0] != order[1]:
         raise TapmillError("the Fornasini-Marchesini form has one order for both axes")
-    if not 0 < radius <= 0.9999:
-        raise TapmillError(f"max_pole_radius must be above 0 and at most 0.9999, not {radius:g}")
+    if not 0.01 <= radius <= 0.9999:
+        raise TapmillError(f"max_pole_radius must be from 0.01 to 0.9999, not {radius:g}")
     return StableDenominators(form, order, radius)
 
 

@@ -141,7 +141,7 @@ def _descend(
 ) -> tuple[float, Array]:
     """Levenberg-Marquardt on the normal equations, far quicker here than scipy's SVD a step."""
     residuals, jacobian = evaluate(point)
-    cost, damping = residuals @ residuals, 0.0
+    cost, damping = float(residuals @ residuals), 0.0
     for _ in range(steps):
         slopes = jacobian()
         curvature, gradient = slopes.T @ slopes, slopes.T @ residuals
@@ -150,7 +150,7 @@ def _descend(
         while True:
             trial = point - np.linalg.solve(curvature + damping * np.eye(len(point)), gradient)
             residuals, jacobian = evaluate(trial)
-            if (gain := cost - residuals @ residuals) > 0:
+            if (gain := cost - float(residuals @ residuals)) > 0:
                 break
             damping *= 4
             if not damping < 1e6 * largest:

@@ -10,8 +10,6 @@ from ...common.errors import TapmillError
 from ..filters import Array
 from .error_peaks import GridSearch, Peaks
 
-#: How far inside the bounds each round aims, so that the rounds end with the bounds truly met.
-_MARGIN = 1e-4
 #: Keeps the taps moderate when a wide transition band leaves some of them all but free.
 _RIDGE = 1e-13
 #: A 2-D minimax optimum is not unique. This much of the squared error picks a calm one.
@@ -28,6 +26,7 @@ class PeakSolver:
 
     def __init__(self, grid: GridSearch, search: GridSearch, dc_gain: complex | None) -> None:
         self._basis, self._search = grid.basis, search
+        self._level = 1 - search.margin
         quadratic, linear = grid.basis.normal_equations(*grid.axes, grid.wanted)
         ridge = _RIDGE * np.trace(quadratic) * np.eye(len(linear))
         self._directions = np.linalg.inv(np.linalg.cholesky(quadratic + ridge)).T
@@ -37,7 +36,7 @@ class PeakSolver:
 
     def within(self, bounds: Array) -> Array | None:
         """The least-squares unknowns under a bound for each `Band`; None if there are none."""
-        return self._exchange(bounds, minimax=False, tolerance=_MARGIN / 2)
+        return self._exchange(bounds, minimax=False, tolerance=self._search.margin / 2)
 
     def minimax(self, bounds: Array, tolerance: float = 5e-4) -> Array:
         """The unknowns whose errors fit the least multiple of the bounds."""
@@ -62,13 +61,13 @@ class PeakSolver:
         self._directions = self._directions @ np.linalg.qr(rows.T, "complete")[0][:, count:]
 
     def _exchange(self, bounds: Array, minimax: bool, tolerance: float) -> Array | None:
-        unknowns, level = self.least_squares, 0.0 if minimax else 1 - _MARGIN
+        unknowns, level = self.least_squares, 0.0 if minimax else self._level
         working = None
         for number in range(_MOST_ROUNDS):
             peaks = self._search.peaks(unknowns)
             heights = peaks.error / bounds[peaks.band]
-            allowed = level * (1 + tolerance) * bounds[peaks.band] + minimax * _NEGLIGIBLE
-            if (peaks.error <= allowed).all():
+            slack = minimax * _NEGLIGIBLE / bounds[peaks.band]
+            if (heights - slack).max() <= level * (1 + tolerance):
                 return unknowns
             ranked = np.argsort(-heights)[: np.count_nonzero(heights > level)]
             added = self._thin(peaks.take(ranked))
@@ -95,17 +94,18 @@ class PeakSolver:
         errors = working.wanted / bounds - matrix @ self.least_squares
         directions = self._directions * bounds.min()
         slopes = matrix @ directions
-        if (solution := _solve_cones(errors, slopes, minimax)) is None:
+        if (solution := _solve_cones(errors, slopes, None if minimax else self._level)) is None:
             return None
         step, level = solution
         return self.least_squares + directions @ step, level, np.abs(errors - slopes @ step)
 
 
-def _solve_cones(errors: Array, slopes: Array, minimax: bool) -> tuple[Array, float] | None:
-    """x and t with |errors - slopes x| <= t: the least t if `minimax`, else the least x'x."""
+def _solve_cones(errors: Array, slopes: Array, level: float | None) -> tuple[Array, float] | None:
+    """x and t with |errors - slopes x| <= t: the least x'x for t = `level`, else the least t."""
     import clarabel
     from scipy import sparse
 
+    minimax = level is None
     points, count = slopes.shape
     parts = (np.real, np.imag) if np.iscomplexobj(slopes) else (np.real,)
     # Each point has a cone of (t, its error's parts); a last row keeps t positive, or fixes it.
@@ -116,14 +116,14 @@ def _solve_cones(errors: Array, slopes: Array, minimax: bool) -> tuple[Array, fl
         rows[:, place, :-1], offsets[:, place] = part(slopes), part(errors)
     cones = [clarabel.SecondOrderConeT(1 + len(parts))] * points
     cones.append(clarabel.NonnegativeConeT(1) if minimax else clarabel.ZeroConeT(1))
-    level = np.eye(1, count + 1, count)
+    only_t = np.eye(1, count + 1, count)
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     result = clarabel.DefaultSolver(
-        sparse.diags((1 - level[0]) * (_TIE_BREAK if minimax else 1), format="csc"),
-        level[0] * minimax,
-        sparse.csc_matrix(np.vstack([rows.reshape(-1, count + 1), -level])),
-        np.append(offsets, 0 if minimax else _MARGIN - 1),
+        sparse.diags((1 - only_t[0]) * (_TIE_BREAK if minimax else 1), format="csc"),
+        only_t[0] * minimax,
+        sparse.csc_matrix(np.vstack([rows.reshape(-1, count + 1), -only_t])),
+        np.append(offsets, -(level or 0)),
         cones,
         settings,
     ).solve()

@@ -30,7 +30,7 @@ def draw(figure: Figure, filters: Sequence[ImageFilter], labels: Sequence[str]) 
         if filter.pole_radius >= 1:
             raise TapmillError(f"{label} is unstable, so it has no frequency response to draw")
     reach = max(map(_reach, filters))
-    maps, cuts = figure.subfigures(2, 1, height_ratios=(1.15, 1))
+    maps, cuts = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.15, 1)).flat
     if len(filters) == 1:
         frequencies, response = _plane(filters[0], reach)
         _magnitude_map(maps.add_subplot(1, 3, 1), frequencies, response, "Magnitude (dB)")
@@ -129,7 +129,9 @@ def _cuts(panels: Sequence[Axes], filters: Sequence[ImageFilter], reach: float) 
     in_decibels.set(title="Cuts through zero frequency", ylabel="Gain (dB)")
     linear.set(title="The same, linear", ylabel="Gain")
     low, high = delays.get_ylim()
-    delays.set(title="Group delay, within 6 dB of the peak", ylabel="Pixels", ylim=(low - 0.5, high + 0.5))
+    delays.set(
+        title="Group delay, within 6 dB of the peak", ylabel="Pixels", ylim=(low - 0.5, high + 0.5)
+    )
     for axes in panels:
         axes.set(xlabel=_FREQUENCY, xlim=(distances[0], reach))
 

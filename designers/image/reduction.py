@@ -137,7 +137,7 @@ def _errors(model: StateSpaceFilter, kernel: Array) -> dict[str, float]:
     weighted = model.core
     for a, c in zip(model.a, model.c, strict=True):
         weighted = np.tensordot(weighted, _gramian(a, c), (0, 0))
-    tail_energy = max(np.vdot(weighted, model.core) - np.vdot(window, window), 0)
+    tail_energy = max((weighted * model.core).sum() - (window**2).sum(), 0)
     misses = window - kernel
     window_energy, kernel_energy = np.vdot(misses, misses), np.vdot(kernel, kernel)
     return {

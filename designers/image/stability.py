@@ -54,8 +54,9 @@ def polynomial_radius(denominator: Array) -> float:
 
 def _largest_round_circle(radius_at: Callable[[Array], Array], other_poles: Array) -> float:
     """The peak of `radius_at`, given the poles of the first row or column in the other variable."""
-    if (edge_radius := np.abs(other_poles).max(initial=0.0)) >= 1 - 1e-12:
-        return max(float(edge_radius), 1.0)
+    edge_radius = float(np.abs(other_poles).max(initial=0.0))
+    if (np.abs(np.abs(other_poles) - 1) < 1e-12).any():
+        return max(edge_radius, 1.0)
     # Real coefficients make half the circle enough. A peak too narrow for the grid stands beside
     # one of the other poles.
     angles = np.union1d(np.linspace(0, np.pi, _ANGLES), np.abs(np.angle(other_poles)))
@@ -65,9 +66,9 @@ def _largest_round_circle(radius_at: Callable[[Array], Array], other_poles: Arra
             padded = np.pad(radii, 1)
             peaks = np.flatnonzero((radii >= padded[:-2]) & (radii >= padded[2:]))
             highest = peaks[np.argsort(radii[peaks])[-_PEAKS_FOLLOWED:]]
-            return max(_zoom(radius_at, angles[peak]) for peak in highest)
-    except np.linalg.LinAlgError:  # Only coefficients so large that they overflow.
-        return np.inf
+            return max(edge_radius, *(_zoom(radius_at, angles[peak]) for peak in highest))
+    except np.linalg.LinAlgError:  # Poles at infinity, or so far out that they overflow.
+        return float(np.finfo(float).max)
 
 
 def _zoom(radius_at: Callable[[Array], Array], angle: float) -> float:

@@ -165,11 +165,12 @@ class SampledTarget:
         rows, columns = table.shape
         top, below = np.divmod(down * rows + rows // 2, 1)
         left, right = np.divmod(along * columns + columns // 2, 1)
-        return sum(
+        corners = (
             table[row.astype(int) % rows, column.astype(int) % columns] * (height * width)
             for row, height in ((top, 1 - below), (top + 1, below))
             for column, width in ((left, 1 - right), (left + 1, right))
         )
+        return np.asarray(sum(corners))
 
     def _is_unchanged(self, move: Callable[[Array], Array]) -> bool:
         return all(
@@ -203,6 +204,8 @@ def read_gains(response: Table, shape_options: Iterable[object]) -> Array:
     gains = read_array(response, "the response", allow_complex=True)
     if gains.ndim != 2 or min(gains.shape) < 2:
         raise TapmillError(f"the response must be a 2-D table, not of shape {gains.shape}")
+    if not 1e-6 <= np.abs(gains).max() <= 1e6:
+        raise TapmillError("the response's largest gain must be from 1e-06 to 1e+06; scale it")
     return gains
 
 
