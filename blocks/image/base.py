@@ -15,7 +15,8 @@ from ...runtime.parameters import parameter
 from ..kernels.image_engine import Engine
 from .colour import FromBlack, Lifted, Planar, Transparent
 from .recycler import Recycler
-from .stages import FullSize, Plane, Stage, Strips, Unchanged
+from .stages import Plane, Stage, Unchanged
+from .subsampled import engine_stage
 
 #: Each block declares it last, so that the filter is its first argument.
 EDGE = parameter(
@@ -46,9 +47,7 @@ class ImageFilterBlock(Block):
         raise NotImplementedError
 
     def _stage(self, filter: Any, plane: Plane) -> Stage:
-        if plane.step != (1, 1):
-            return FullSize(lambda full: self._stage(filter, full), plane)
-        return Strips(self._engine(filter, plane.real_dtype), plane)
+        return engine_stage(self._engine, filter, plane)
 
     def _resolve(self) -> ImageFilter:
         filter = catalogue.resolve(self.filter, self.filter_class)
@@ -138,7 +137,7 @@ class ImageFilterBlock(Block):
                 return FromBlack(stage, black.astype(plane.dtype))
             # With no black outside, H(u - black) + black is H(u) and a constant.
             lift = (black * (1 - gain)).astype(plane.out_dtype)
-            return Lifted(stage, lift) if np.abs(lift).max() > 1e-12 else stage
+            return Lifted(stage, lift) if np.abs(lift).max() > np.finfo(lift.dtype).eps else stage
 
         picture = Plane(
             size=(format.rows, format.columns),

@@ -22,19 +22,20 @@ class Transparent(Stage):
     """
 
     def __init__(self, inner: Stage, plane: Plane, gain: complex, smooths: bool) -> None:
-        self._inner, self.lookahead, self._gain = inner, inner.lookahead, gain
+        self._inner, self.lookahead = inner, inner.lookahead
+        self._gain = plane.out_dtype.type(gain)
         smooths = smooths and plane.out_dtype.kind == "f"
         self._finish = opacity.divide_by_opacity if smooths else opacity.fill_with_own_colour
         self._waiting = np.empty((0, *plane.shape[1:]), plane.dtype)
-        self._weighted = Scratch()
+        self._weighted, self._colours = Scratch(), (0,) * (plane.channels - 1)
 
     def run(self, rows: Chunk, out: Chunk) -> None:
         weighted = self._weighted.shaped(rows.shape, rows.dtype)
-        opacity.premultiply(_pixels(rows), _pixels(weighted))
+        opacity.premultiply(_pixels(rows), _pixels(weighted), self._colours)
         self._inner.run(weighted, out)
         if len(self._waiting):
             rows = np.concatenate([self._waiting, rows])
-        self._finish(_pixels(rows), self._gain, _pixels(out))
+        self._finish(_pixels(rows), self._gain, _pixels(out), self._colours)
         self._waiting = rows[len(out) :].copy()
 
 

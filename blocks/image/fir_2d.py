@@ -1,7 +1,13 @@
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ...common.tables import read_table
+from ...designers import catalogue
 from ...designers.catalogue import FilterSource
-from ...designers.image.filters import Fir2dFilter
+from ...designers.filters import FirFilter
+from ...designers.image.filters import Fir2dFilter, ImageFilter
 from ...runtime.parameters import parameter
 from ..kernels.fir_2d import convolution
 from ..kernels.image_edges import Edge
@@ -32,3 +38,14 @@ class Fir2d(ImageFilterBlock):
 
     def _engine(self, filter: Fir2dFilter, dtype: Any) -> Engine:
         return convolution(filter.taps, dtype)
+
+    def _resolve(self) -> ImageFilter:
+        """One row or column of plain taps keeps its direction; elsewhere it is for signals."""
+        source = self.filter
+        found = catalogue.find(source)
+        if isinstance(found, FirFilter):
+            if isinstance(source, list | np.ndarray):
+                return Fir2dFilter.from_taps(source)
+            if isinstance(source, Path) and source.suffix.lower() != ".json":
+                return Fir2dFilter.from_taps(read_table(source))
+        return found if isinstance(found, Fir2dFilter) else super()._resolve()

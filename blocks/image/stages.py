@@ -9,7 +9,7 @@ import numpy as np
 from ...common import limits
 from ...common.errors import TapmillError
 from ...runtime.formats import Chunk
-from ..kernels.image_edges import Edge, cubic_table, extend, interpolate, sources
+from ..kernels.image_edges import Edge, extend, sources
 from ..kernels.image_engine import Engine, Scratch, Start
 
 #: A strip this size stays in a core's own cache between being extended and being filtered.
@@ -82,8 +82,13 @@ class Strips(Stage):
         mirrored = engine.overlap[0] - self._first_row if plane.edge == "reflect" else 0
         self.lookahead = min(rows, max(plane.shift[0], mirrored))
         positions = np.arange(self._first_column, columns + plane.shift[1])
-        self._columns = sources(positions, columns, plane.edge)
-        self._is_bare = not any((*plane.shift, *engine.overlap, self._first_row))
+        self._needs_no_margins = not self._first_column and (
+            not plane.shift[1]
+            or (plane.edge != "reflect" and engine.takes_short_rows(plane.shift[1]))
+        )
+        self._columns = sources(
+            positions[: columns if self._needs_no_margins else None], columns, plane.edge
+        )
         margin_rows = engine.overlap[0] + plane.shift[0] - self._first_row
         limits.FRAME_PIXELS.check((margin_rows + _STRIP_ROWS) * len(positions))
         fitting = _STRIP_BYTES // (len(positions) * channels * plane.dtype.itemsize)
@@ -109,11 +114,11 @@ class Strips(Stage):
 
     def _filter(self, rows: Chunk, out: Chunk) -> None:
         plane, first, stop = self._plane, self._next_row, self._next_row + len(out)
-        if self._is_bare:
-            strip = rows[first - self._held_from : stop - self._held_from]
+        top, fresh_from = first - self._engine.overlap[0], self._held_from + len(self._held)
+        if self._needs_no_margins and fresh_from <= top and stop <= fresh_from + len(rows):
+            strip = rows[top - fresh_from : stop - fresh_from]
         else:
-            positions = np.arange(first - self._engine.overlap[0], stop)
-            wanted = sources(positions, plane.shape[0], plane.edge) - self._held_from
+            wanted = sources(np.arange(top, stop), plane.shape[0], plane.edge) - self._held_from
             strip = self._strip.shaped((len(wanted), len(self._columns), rows.shape[2]), rows.dtype)
             extend(self._held, rows, wanted, self._columns, self._first_column, strip)
         self._engine.run(strip, out, plane.start if first == self._first_row else None)
@@ -153,32 +158,6 @@ class Frames(Stage):
                 return
             rows = frame
         self._function(as_real(rows), as_real(out))
-
-
-class FullSize(Stage):
-    """Filters whole frames of a subsampled plane on the picture's own grid."""
-
-    def __init__(self, make: Callable[[Plane], Stage], plane: Plane) -> None:
-        limits.FRAME_PIXELS.check(plane.size[0] * plane.size[1])
-        self._inner, self._plane = make(plane.replace(step=(1, 1))), plane
-        self._down, self._across = (
-            cubic_table(length, step, plane.real_dtype)
-            for length, step in zip(plane.size, plane.step, strict=True)
-        )
-        self._wide, self._full, self._filtered = Scratch(), Scratch(), Scratch()
-
-    def run(self, rows: Chunk, out: Chunk) -> None:
-        (height, width), (down, across) = self._plane.size, self._plane.step
-        shape = (height, width, self._plane.channels)
-        wide = self._wide.shaped((len(rows), *shape[1:]), rows.dtype)
-        full = self._full.shaped(shape, rows.dtype)[: height if len(rows) else 0]
-        filtered = self._filtered.shaped(shape, out.dtype)[: height if len(out) else 0]
-        if len(rows):
-            interpolate(as_real(rows), *self._across, as_real(wide))
-            lines, full_lines = (as_real(x).reshape(1, len(x), -1) for x in (wide, full))
-            interpolate(lines, *self._down, full_lines)
-        self._inner.run(full, filtered)
-        out[...] = filtered[::down, ::across]
 
 
 def as_real(pixels: Chunk) -> Chunk:

@@ -9,7 +9,8 @@ from ..kernels.image_edges import Edge
 from ..kernels.image_engine import Scratch, Start
 from ..kernels.state_space import StateSpaceEngine, TimeEngine
 from .base import EDGE, ImageFilterBlock
-from .stages import Frames, FullSize, Plane, Stage, Strips
+from .stages import Frames, Plane, Stage
+from .subsampled import engine_stage
 
 
 class StateSpace3d(ImageFilterBlock):
@@ -39,7 +40,9 @@ class _Timeline:
 
     def __init__(self, filter: StateSpaceFilter, plane: Plane, late_frames: int) -> None:
         self._time = TimeEngine(filter, plane.real_dtype)
-        self._space = [_in_space(spatial, plane) for spatial in self._time.spatial_filters]
+        self._space = [
+            engine_stage(StateSpaceEngine, spatial, plane) for spatial in self._time.spatial_filters
+        ]
         self._dtype, self._start, self._late_frames = plane.dtype, plane.start, late_frames
         self._taken = self._given = 0
         self._beyond, self._term = np.empty(0), Scratch()
@@ -66,9 +69,3 @@ class _Timeline:
     def _take(self, frame: Chunk) -> Chunk:
         self._taken += 1
         return self._time.run(frame, self._start if self._taken == 1 else None)
-
-
-def _in_space(filter: StateSpaceFilter, plane: Plane) -> Stage:
-    if plane.step != (1, 1):
-        return FullSize(lambda full: _in_space(filter, full), plane)
-    return Strips(StateSpaceEngine(filter, plane.real_dtype), plane)

@@ -8,7 +8,7 @@ from ...runtime.formats import Chunk
 from .compiler import inlined, kernel
 from .image_engine import Engine, Scratch, Series, Start, low_rank
 from .simd import lanes, load, splat
-from .simd_tiles import load_each, load_some, prefetch, store_each, store_some, zeros_of
+from .simd_tiles import load_some, prefetch, store_each, store_some, zeros_of
 
 #: From here on, the FFT is quicker than a multiplication for every tap.
 _FFT_TAPS = 900
@@ -36,9 +36,11 @@ class _Direct(Engine):
     def __init__(self, taps: Chunk, dtype: Any) -> None:
         self.overlap = (taps.shape[0] - 1, taps.shape[1] - 1)
         self._columns = np.array(taps[::-1, ::-1].T, dtype, order="C")
+        is_symmetric = np.array_equal(self._columns, self._columns[::-1])
+        self._folded = taps.shape[1] // 2 if is_symmetric and len(taps) > 3 else 0
 
     def run(self, strip: Chunk, out: Chunk, start: Start | None) -> None:
-        _correlate(strip, self._columns, out)
+        _correlate(strip, self._columns, self._folded, out)
 
 
 class _Spectral(_Direct):
@@ -83,8 +85,8 @@ class _ComplexTaps(Engine):
 
 
 @kernel
-def _correlate(strip: Any, columns: Any, out: Any) -> None:
-    """`columns` holds the taps flipped, one column to a row."""
+def _correlate(strip: Any, columns: Any, folded: int, out: Any) -> None:
+    """`columns` holds the taps flipped, a column to a row. The first `folded` mirror the last."""
     rows, channels, size = len(out), out.shape[2], lanes(out)
     width, out_width = strip.shape[1] * channels, out.shape[1] * channels
     source, target = strip.reshape(-1), out.reshape(-1)
@@ -93,9 +95,20 @@ def _correlate(strip: Any, columns: Any, out: Any) -> None:
     for top in range(0, banded, len(_BAND)):
         for next_left in range(0, out_width, size):
             left = min(next_left, out_width - size)
-            for row in range(top, top + len(_BAND)):
-                prefetch(target, row * out_width + left + 2 * size)
-            sums = _band(source, top * width + first + left, width, channels, columns)
+            for row in range(len(_BAND)):  # The next band, in the order that suits memory.
+                prefetch(target, (top + len(_BAND)) * out_width + left * len(_BAND) + row * size)
+            start, zero = top * width + first + left, zeros_of(out)
+            sums = (zero, zero, zero, zero, zero, zero, zero, zero)
+            for across in range(folded):
+                place, mirror = (
+                    start + across * channels,
+                    (len(columns) - 1 - 2 * across) * channels,
+                )
+                sums = _add_column(sums, source, place, mirror, width, columns, across)
+            for across in range(folded, len(columns) - folded):
+                sums = _add_column(
+                    sums, source, start + across * channels, None, width, columns, across
+                )
             store_each(target, top * out_width + left, out_width, sums)
     for row in range(banded, rows):
         for left in range(0, out_width, size):
@@ -109,15 +122,25 @@ def _correlate(strip: Any, columns: Any, out: Any) -> None:
 
 
 @inlined
-def _band(source: Any, start: int, width: int, channels: int, columns: Any) -> Any:
-    """A vector from each of eight rows. They slide down the picture, so a load serves all eight."""
-    y0 = y1 = y2 = y3 = y4 = y5 = y6 = y7 = zeros_of(source)
-    for across in range(len(columns)):
-        place = start + across * channels
-        u0, u1, u2, u3, u4, u5, u6 = load_each(source, place, width, _BAND[1:])
-        for down in range(columns.shape[1]):
-            u7, tap = load(source, place + (down + 7) * width), splat(columns[across, down])
-            y0, y1, y2, y3 = y0 + tap * u0, y1 + tap * u1, y2 + tap * u2, y3 + tap * u3
-            y4, y5, y6, y7 = y4 + tap * u4, y5 + tap * u5, y6 + tap * u6, y7 + tap * u7
-            u0, u1, u2, u3, u4, u5, u6 = u1, u2, u3, u4, u5, u6, u7
+def _add_column(
+    sums: Any, source: Any, place: int, mirror: int | None, width: int, columns: Any, across: int
+) -> Any:
+    """Apply a column of taps to eight rows. They slide down, so one load serves all eight."""
+    y0, y1, y2, y3, y4, y5, y6, y7 = sums
+    u0, u1 = _pixels(source, place, mirror), _pixels(source, place + width, mirror)
+    u2, u3 = _pixels(source, place + 2 * width, mirror), _pixels(source, place + 3 * width, mirror)
+    u4, u5 = _pixels(source, place + 4 * width, mirror), _pixels(source, place + 5 * width, mirror)
+    u6 = _pixels(source, place + 6 * width, mirror)
+    for down in range(columns.shape[1]):
+        u7, tap = _pixels(source, place + (down + 7) * width, mirror), splat(columns[across, down])
+        y0, y1, y2, y3 = y0 + tap * u0, y1 + tap * u1, y2 + tap * u2, y3 + tap * u3
+        y4, y5, y6, y7 = y4 + tap * u4, y5 + tap * u5, y6 + tap * u6, y7 + tap * u7
+        u0, u1, u2, u3, u4, u5, u6 = u1, u2, u3, u4, u5, u6, u7
     return y0, y1, y2, y3, y4, y5, y6, y7
+
+
+@inlined
+def _pixels(source: Any, place: int, mirror: int | None) -> Any:
+    if mirror is None:
+        return load(source, place)
+    return load(source, place) + load(source, place + mirror)

@@ -28,6 +28,18 @@ class _Axis(NamedTuple):
     entry: Chunk
 
 
+class _Path(NamedTuple):
+    """Where a run of vectors lies, where its blur goes, and what to fetch meanwhile."""
+
+    start: int
+    stride: int
+    length: int
+    lanes: int
+    target_start: int
+    target_stride: int
+    upcoming_start: int
+
+
 def _axis(filter: GaussianFilter, length: int, edge: Edge, dtype: Any) -> _Axis:
     feedback = filter.feedback.astype(dtype)
     a, b = filter.replace(feedback=feedback).recursion
@@ -74,13 +86,6 @@ def _advance(axis: Any, state: Any, pixels: Any) -> Any:
 
 
 @inlined
-def _add_tail(axis: Any, state: Any, total: Any) -> Any:
-    for k in range(len(state)):
-        total += splat(axis.weights[k]) * state[k]
-    return total
-
-
-@inlined
 def _enter(axis: Any, source: Any, start: int, stride: int, count: int) -> Any:
     state = combine(axis.entry, 0, (load_some(source, start, count),), axis.weights)
     for depth in range(1, len(axis.entry)):
@@ -88,6 +93,30 @@ def _enter(axis: Any, source: Any, start: int, stride: int, count: int) -> Any:
         for k in range(len(state)):
             state = tuple_setitem(state, k, state[k] + splat(axis.entry[depth, k]) * pixels)
     return state
+
+
+@inlined
+def _both_ways(
+    axis: Any, forward: Any, backward: Any, source: Any, path: Any, target: Any, upcoming: Any
+) -> Any:
+    """Blur along a path. The two recursions run together, as each alone keeps the CPU waiting."""
+    for near in range(path.length):
+        far = path.length - 1 - near
+        forward = _visit(axis, forward, source, path, target, near, near <= far)
+        backward = _visit(axis, backward, source, path, target, far, near < far)
+        prefetch(upcoming, path.upcoming_start + near * path.stride)
+    return forward
+
+
+@inlined
+def _visit(axis: Any, state: Any, source: Any, path: Any, target: Any, k: int, is_new: bool) -> Any:
+    pixels = load_some(source, path.start + k * path.stride, path.lanes)
+    place = path.target_start + k * path.target_stride
+    total = splat(axis.centre) * pixels if is_new else load(target, place)
+    for position in range(len(state)):
+        total += splat(axis.weights[position]) * state[position]
+    store(target, place, total)
+    return _advance(axis, state, pixels)
 
 
 @kernel
@@ -116,38 +145,20 @@ def _blur(frame: Any, out: Any, down: Any, along: Any, states: Any, band: Any) -
         top = index * size
         height = min(size, rows - top)
         for left in range(0, width, size):
-            state = load_each(states, (index + 1) * line + left * order, size, down.weights)
-            for row in range(height - 1, -1, -1):
-                pixels = load_some(source, (top + row) * width + left, width - left)
-                store(band, tile + row * size, _add_tail(down, state, splat(down.centre) * pixels))
-                state = _advance(down, state, pixels)
-            state = load_each(states, left * order, size, down.weights)
-            for row in range(height):
-                place = tile + row * size
-                store(band, place, _add_tail(down, state, load(band, place)))
-                pixels = load_some(source, (top + row) * width + left, width - left)
-                state = _advance(down, state, pixels)
-            store_each(states, left * order, size, state)
+            saved, start = left * order, top * width + left
+            forward = load_each(states, saved, size, down.weights)
+            backward = load_each(states, (index + 1) * line + saved, size, down.weights)
+            path = _Path(start, width, height, width - left, tile, size, start)
+            forward = _both_ways(down, forward, backward, source, path, band, target)
+            store_each(states, saved, size, forward)
             transpose(band, (tile, size), band, (left * size, size), size, size)
-
-        # Memory is idle during these two sweeps, so they fetch what comes next.
-        for channel in range(channels):
-            first, last, stride = (
-                channel * size,
-                (width - channels + channel) * size,
-                channels * size,
-            )
-            state = _enter(along, band, last, -stride, size)
-            for place in range(last, -1, -stride):
-                pixels = load(band, place)
-                store(band, blurred + place, _add_tail(along, state, splat(along.centre) * pixels))
-                state = _advance(along, state, pixels)
-                prefetch(source, (top + size) * width + place)
-            state = _enter(along, band, first, stride, size)
-            for place in range(first, last + 1, stride):
-                store(band, blurred + place, _add_tail(along, state, load(band, blurred + place)))
-                state = _advance(along, state, load(band, place))
-                prefetch(target, top * width + place)
+        for first in range(0, channels * size, size):
+            stride = channels * size
+            forward = _enter(along, band, first, stride, size)
+            backward = _enter(along, band, first + (columns - 1) * stride, -stride, size)
+            next_band = (top + size) * width + first
+            path = _Path(first, stride, columns, size, blurred + first, stride, next_band)
+            _both_ways(along, forward, backward, band, path, band, source)
         for left in range(0, width, size):
             place, destination = blurred + left * size, (top * width + left, width)
             transpose(band, (place, size), target, destination, width - left, height)

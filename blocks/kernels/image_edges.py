@@ -1,4 +1,4 @@
-"""Extending a picture past its borders, and onto a finer grid."""
+"""Extending a picture past its borders."""
 
 from typing import Any, Literal, TypeAlias
 
@@ -48,29 +48,3 @@ def extend(held: Any, fresh: Any, rows: Any, columns: Any, first_column: int, ou
                 for channel in range(channels):
                     place = columns[k] * channels + channel
                     target[k * channels + channel] = source[place] if place >= 0 else 0
-
-
-def cubic_table(length: int, step: int, dtype: Any) -> tuple[Chunk, Chunk]:
-    """For `interpolate`: four samples and their weights for each of `length` pixels.
-
-    There is a sample at every `step`th pixel. Lagrange's cubic passes through the samples, and,
-    unlike a straight line, adds nothing to the width of a filter that follows.
-    """
-    before, offset = np.divmod(np.arange(length), step)
-    nodes, t = range(-1, 3), offset / step
-    weights = [np.prod([(t - m) / (n - m) for m in nodes if m != n], axis=0) for n in nodes]
-    samples = sources(before[:, None] + nodes, -(-length // step), "replicate")
-    return samples.astype(np.uint32), np.stack(weights, axis=1).astype(dtype)
-
-
-@kernel
-def interpolate(source: Any, samples: Any, weights: Any, out: Any) -> None:
-    """Enlarge the middle axis of a 3-D array."""
-    for outer in range(len(out)):
-        coarse, fine = source[outer], out[outer]
-        for k in range(len(fine)):
-            s0, s1, s2, s3 = samples[k, 0], samples[k, 1], samples[k, 2], samples[k, 3]
-            w0, w1, w2, w3 = weights[k, 0], weights[k, 1], weights[k, 2], weights[k, 3]
-            for inner in range(fine.shape[1]):
-                near = w1 * coarse[s1, inner] + w2 * coarse[s2, inner]
-                fine[k, inner] = near + w0 * coarse[s0, inner] + w3 * coarse[s3, inner]

@@ -35,6 +35,10 @@ class Engine:
         """
         raise NotImplementedError
 
+    def takes_short_rows(self, missing: int) -> bool:
+        """An offer that spares a copy: to continue each row itself, in the manner of `Start`."""
+        return False
+
 
 class Series(Engine):
     """An engine with no memory, and then any other."""

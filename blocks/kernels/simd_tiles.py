@@ -99,15 +99,21 @@ def store_each(_typing: Any, array: Any, start: Any, stride: Any, vectors: Any) 
 
 @intrinsic
 def combine(_typing: Any, matrix: Any, start: Any, vectors: Any, like: Any) -> Any:
-    """A matrix times a tuple of vectors. Its rows begin at `start`; the kernel never alters it."""
+    """A matrix times a tuple of vectors. Its rows begin at `start`; the kernel never alters it.
+
+    Where an item of `like` is itself a tuple, its length is how many zeros end that row.
+    """
     result = types.UniTuple(vectors.dtype, len(like))
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         data = context.make_array(matrix)(context, builder, arguments[0]).data
         first, sums = builder.gep(data, [arguments[1]]), []
-        for row in range(len(like)):
-            total = None
-            for column, vector in enumerate(cgutils.unpack_tuple(builder, arguments[2])):
+        for row, item in enumerate(like):
+            total, used = (
+                None,
+                len(vectors) - len(item if isinstance(item, types.BaseTuple) else ()),
+            )
+            for column, vector in enumerate(cgutils.unpack_tuple(builder, arguments[2])[:used]):
                 weight = builder.load(builder.gep(first, [_WORD(row * len(vectors) + column)]))
                 weight.set_metadata("invariant.load", builder.module.add_metadata([]))
                 weights = _repeat(builder, weight, vectors.dtype.lanes)
@@ -173,7 +179,7 @@ def _transpose_whole(_typing: Any, source: Any, place: Any, target: Any, destina
 def transpose(
     source: Any, place: Any, target: Any, destination: Any, rows: int, columns: int
 ) -> None:
-    """Transpose at most a vector's length each way, between flat arrays.
+    """Transpose at most a vector's length each way.
 
     `place` and `destination` are each a first index and the distance from one row to the next.
     """
@@ -183,8 +189,8 @@ def transpose(
         return
     for row in range(min(rows, size)):
         for column in range(min(columns, size)):
-            value = source[place[0] + row * place[1] + column]
-            target[destination[0] + column * destination[1] + row] = value
+            value = source.flat[place[0] + row * place[1] + column]
+            target.flat[destination[0] + column * destination[1] + row] = value
 
 
 @intrinsic

@@ -22,18 +22,26 @@ class _Recursion(NamedTuple):
 
     matrix: Chunk
     entry: Chunk
-    # Only their lengths matter.
+    # Sizes, as `combine` takes them.
     outputs: tuple[int, ...]
     states: tuple[int, ...]
+    triangle: tuple[tuple[int, ...], ...]
 
 
 def _recursion(a: Chunk, b: Chunk, c: Chunk, d: Chunk, dtype: Any) -> dict[Start, _Recursion]:
+    from scipy.linalg import schur
+
     if not len(a):  # A kernel needs at least one state.
         a, b, c = np.zeros((1, 1)), np.zeros((1, d.shape[1])), np.zeros((len(d), 1))
+    # In Schur's form half of `a` is zero, and a state waits for itself and at most one other.
+    upper, rotation = schur(a.T)
+    a, b, c = upper.T, rotation.T @ b, c @ rotation
+    paired = np.r_[np.diagonal(a, 1) != 0, False]
+    triangle = tuple((0,) * (len(a) - 1 - row - paired[row]) for row in range(len(a)))
     matrix = np.ascontiguousarray(np.block([[d, c], [b, a]]), dtype).ravel()
     steady = np.linalg.solve(np.eye(len(a)) - a, b).astype(dtype).ravel()
     return {
-        start: _Recursion(matrix, entry, (0,) * len(d), (0,) * len(a))
+        start: _Recursion(matrix, entry, (0,) * len(d), (0,) * len(a), triangle)
         for start, entry in ((Start.ZEROS, np.zeros_like(steady)), (Start.REPEATS, steady))
     }
 
@@ -63,17 +71,23 @@ class StateSpaceEngine(Engine):
         self._along = _splitting(filter.a[1], filter.c[1], right, dtype)
         self._down = _recursion(filter.a[0], left[1:], filter.c[0][None], left[:1], dtype)
         self.memory = settling_pixels(filter.pole_radius, max(filter.order))
-        self._start = Start.ZEROS
+        self._start, self._missing = Start.ZEROS, 0
         self._column_states, self._tiles = Scratch(), Scratch()
+
+    def takes_short_rows(self, missing: int) -> bool:
+        self._missing = missing
+        return True
 
     def run(self, strip: Chunk, out: Chunk, start: Start | None) -> None:
         self._start = start or self._start
         along, down, size = self._along[self._start], self._down[self._start], lanes_of(out.dtype)
         width, channels = out[0].size, out.shape[2]
         states = self._column_states.shaped(((width + size) * len(down.states),), out.dtype)
-        vectors = (len(along.outputs) + 1) * (channels + 1) * size + channels * len(along.states)
+        terms = len(along.outputs)
+        vectors = ((terms + 1) * channels + terms) * size + channels * len(along.states)
         tiles = self._tiles.shaped((vectors * size,), out.dtype)
-        _filter_strip(strip, out, along, down, start is not None, states, tiles)
+        ending = (self._missing, self._start is Start.REPEATS)
+        _filter_strip(strip, out, along, down, start is not None, ending, states, tiles)
 
 
 class TimeEngine:
@@ -105,7 +119,7 @@ class TimeEngine:
 def _step(recursion: Any, inputs: Any, state: Any) -> Any:
     both = inputs + state
     outputs = combine(recursion.matrix, 0, both, recursion.outputs)
-    return outputs, combine(recursion.matrix, len(outputs) * len(both), both, state)
+    return outputs, combine(recursion.matrix, len(outputs) * len(both), both, recursion.triangle)
 
 
 @inlined
@@ -115,14 +129,28 @@ def _resume(recursion: Any, is_first: bool, inputs: Any, saved: Any, place: int)
     return load_each(saved, place, lanes(saved), recursion.states)
 
 
+@inlined
+def _fetch(strip: Any, top: int, left: int, span: int, repeats: bool, tiles: Any) -> None:
+    """Transpose a run of columns into `tiles`. Past the end of the rows, continue them."""
+    rows, columns, channels = strip.shape
+    size, width = lanes(tiles), columns * channels
+    real = max(0, min(span, width - left))
+    for k in range(0, real, size):
+        place = (top * width + left + k, width)
+        transpose(strip, place, tiles, (k * size, size), rows - top, real - k)
+    for k in range(real, span):
+        for row in range(min(size, rows - top)):
+            tiles[k * size + row] = strip[top + row, -1, k % channels] if repeats else 0
+
+
 @kernel
 def _filter_strip(
-    strip: Any, out: Any, along: Any, down: Any, is_top: bool, states: Any, tiles: Any
+    strip: Any, out: Any, along: Any, down: Any, is_top: bool, ending: Any, states: Any, tiles: Any
 ) -> None:
     mode = flush_subnormals()
-    rows, channels, size = len(out), out.shape[2], lanes(out)
-    width, out_width = strip.shape[1] * channels, out.shape[1] * channels
-    source, target, dropped = strip.reshape(-1), out.reshape(-1), width - out_width
+    (rows, columns, channels), size, (missing, repeats) = strip.shape, lanes(out), ending
+    width, out_width = (columns + missing) * channels, out.shape[1] * channels
+    dropped = width - out_width
     # `tiles` holds a run of columns and its terms, then each term upright, then the rows' states.
     run, square = channels * size * size, size * size
     upright = (1 + len(along.outputs)) * run
@@ -131,15 +159,14 @@ def _filter_strip(
         height, left = min(size, rows - top), 0
         while left < width:
             span = min(size * channels, (dropped if left < dropped else width) - left)
-            for k in range(0, span, size):
-                place = (top * width + left + k, width)
-                transpose(source, place, tiles, (k * size, size), height, span - k)
+            _fetch(strip, top, left, span, repeats, tiles)
             for channel in range(channels):
                 saved = row_states + channel * len(along.states) * size
                 state = _resume(along, left == 0, (load(tiles, channel * size),), tiles, saved)
                 for k in range(channel, span, channels):
                     terms, state = _step(along, (load(tiles, k * size),), state)
                     store_each(tiles, run + k * size, run, terms)
+                    prefetch(strip, (top + size) * columns * channels + (left + k) * size)
                 store_each(tiles, saved, size, state)
             for k in range(0, span if left >= dropped else 0, size):
                 for term in range(len(along.outputs)):
@@ -152,8 +179,8 @@ def _filter_strip(
                 for row in range(height):
                     inputs = load_each(tiles, upright + row * size, square, along.outputs)
                     pixels, down_state = _step(down, inputs, down_state)
-                    store_some(target, (top + row) * out_width + column, span - k, pixels[0])
-                    prefetch(target, (top + row) * out_width + column + 2 * size)
+                    store_some(out, (top + row) * out_width + column, span - k, pixels[0])
+                    prefetch(out, (top + size) * out_width + (column + row) * size)
                 store_each(states, saved, size, down_state)
             left += span
     restore_float_mode(mode)

@@ -101,6 +101,7 @@ def test_other_filters_keep_the_opacity(make):
         lambda: blocks.Gaussian(5),
         lambda: blocks.Fir2d(np.full((9, 9), 1 / 81)),
         lambda: blocks.StateSpace(models.state_space()),
+        lambda: blocks.Roesser(models.roesser()),
     ],
 )
 def test_subsampled_colour_gets_a_filter_of_the_same_size_in_the_picture(make, subsampling):
@@ -111,6 +112,18 @@ def test_subsampled_colour_gets_a_filter_of_the_same_size_in_the_picture(make, s
     luma, blue, _ = format.planes(run(make(), format, frame))
     error = (blue - luma[::down, ::across])[:-10, :-10]
     assert np.abs(error[8:, 8:]).max() < 0.005 * np.abs(luma).max()
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_folding_a_filter_onto_the_colour_grid_is_the_same_as_enlarging_the_colour(causal):
+    frame, filter = VIDEO.zeros(1), models.state_space()
+    VIDEO.planes(frame)[1][3:-3, 3:-3] = np.random.default_rng(0).random((15, 18))
+    taps = designers.Fir2dFilter(filter.impulse_response((30, 30)), delay=filter.delay)
+    results = []
+    for block in map(block_for, (filter.to_roesser(), filter, taps)):
+        block.configure(VIDEO.replace(tags={}), conditions=runtime.Conditions(causal=causal))
+        results.append(block.process(frame))
+    np.testing.assert_allclose(results[1:], [results[0]] * 2, atol=1e-5)
 
 
 @pytest.mark.parametrize("format", [VIDEO, RGB.replace(tags={"black": BLACK})], ids=str)

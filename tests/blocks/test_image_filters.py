@@ -165,11 +165,12 @@ def test_a_filter_that_does_not_fit_is_refused(block, message):
         block(picture(4, 4))
 
 
-def test_a_single_row_of_taps_filters_along_the_rows():
+def test_a_single_row_or_column_of_taps_keeps_its_direction(tmp_path):
+    (tmp_path / "column.txt").write_text("1\n0\n-1\n")
     u = picture(4, 9)
     expected = ndimage.convolve(u, [[1, 0, -1]], mode="nearest")
     assert_close(blocks.Fir2d([[1, 0, -1]])(u), expected)
-    assert_close(blocks.Fir2d([[1], [0], [-1]])(u.T), expected.T)
+    assert_close(blocks.Fir2d(tmp_path / "column.txt")(u.T), expected.T)
 
 
 def test_a_stream_that_ends_inside_a_frame_is_an_error():

@@ -17,6 +17,7 @@ CASES = [
     Case("iir-2d", lambda: blocks.Iir2d(models.iir()), (COLOUR,)),
     Case("iir-2d-reflect", lambda: blocks.Iir2d(models.iir(), "reflect"), (TALL,)),
     Case("roesser", lambda: blocks.Roesser(models.roesser()), (COLOUR,)),
+    Case("roesser-video", lambda: blocks.Roesser(models.roesser()), (VIDEO,)),
     Case("roesser-causal", lambda: blocks.Roesser(models.roesser()), (TALL,), CAUSAL),
     Case(
         "fornasini-marchesini",

@@ -1,0 +1,67 @@
+"""Filters on one 1080p plane, beside OpenCV on one thread."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tapmill import blocks, designers, runtime
+
+from ..harness import Missing, Row, on_one_core, within
+
+
+def _row(
+    title: str,
+    block: runtime.Block,
+    peer: str,
+    arguments: tuple[Any, ...],
+    targets: tuple[float, float],
+    tolerance: float,
+) -> Row:
+    plane = np.random.default_rng(0).random((1080, 1920), np.float32)
+    # OpenCV writes into one array, so that it pays for fresh pages no more than we do.
+    out = np.empty_like(plane)
+
+    def opencv() -> Any:
+        try:
+            import cv2
+        except ImportError:
+            raise Missing from None
+        cv2.setNumThreads(1)
+        return getattr(cv2, peer)(plane, *arguments, dst=out, borderType=cv2.BORDER_REPLICATE)
+
+    ours, peers = on_one_core(lambda: block(plane)), {f"OpenCV {peer}": on_one_core(opencv)}
+    return Row(f"{title}, 1080p plane", ours, peers, *targets, within(tolerance), rounds=25)
+
+
+def _against_filter_2d(title: str, block: runtime.Block, taps: np.ndarray, *rest: Any) -> Row:
+    return _row(title, block, "filter2D", (-1, taps[::-1, ::-1].astype(np.float32)), *rest)
+
+
+def state_space() -> Row:
+    bell = np.exp(-0.103203 * (np.arange(11) - 4) ** 2)
+    kernel = np.outer(bell, bell) / bell.sum() ** 2
+    block = blocks.StateSpace(designers.state_space(kernel=kernel, order=(3, 3), delay=(5, 5)))
+    return _against_filter_2d("State-space (3,3), rank one", block, kernel, (2.5, 6), 0.03)
+
+
+def fir_2d() -> Row:
+    taps = np.random.default_rng(1).normal(size=(11, 11))
+    return _against_filter_2d(
+        "2-D FIR 11x11, no symmetry", blocks.Fir2d(taps), taps, (1.2, 3), 1e-5
+    )
+
+
+def gaussian(sigma: float, reach: float, aim: float) -> Callable[[], Row]:
+    title = f"Gaussian within 1 %, sigma {sigma}"
+    return lambda: _row(
+        title, blocks.Gaussian(sigma), "GaussianBlur", ((0, 0), sigma), (reach, aim), 0.01
+    )
+
+
+ROWS = {
+    "image-state-space": state_space,
+    "image-gaussian-8": gaussian(8, 3, 6),
+    "image-gaussian-32": gaussian(32, 15, 40),
+    "image-fir": fir_2d,
+}
