@@ -50,7 +50,7 @@ def export(
         Overflow | None, typer.Option(case_sensitive=False, help="By default saturate.")
     ] = None,
     pipeline: Annotated[
-        bool, typer.Option("--pipeline", help="Verilog, FIR only: a register after every adder.")
+        bool, typer.Option("--pipeline", help="Verilog: register each adder, or IIR section.")
     ] = False,
     share_across_time: Annotated[
         bool, typer.Option("--share-across-time", help="Verilog: fewer adders, more registers.")

@@ -60,6 +60,8 @@ class AdderGraph:
     def __init__(self, input_bits: int) -> None:
         self.signals = [Signal(Input(), *word_range(input_bits))]
         self.outputs: list[int] = []
+        #: The samples by which pipelining makes the outputs late.
+        self.latency = 0
         self._known: dict[tuple[type, Operation], int] = {}
 
     @property
@@ -127,11 +129,13 @@ class AdderGraph:
             return source
         return self._add(Signal(Limit(source, bits), *word_range(bits), before.depth))
 
-    def pipelined(self) -> tuple["AdderGraph", int]:
-        """A copy with a delay after every adder, and the samples by which that makes it late.
+    def finish(self, outputs: list[tuple[int, int]]) -> None:
+        """Name the outputs, each with how late it is, and hold the early ones back."""
+        self.latency = max(lag for _, lag in outputs)
+        self.outputs = [self.delayed(output, self.latency - lag) for output, lag in outputs]
 
-        The graph must have no feedback.
-        """
+    def pipelined(self) -> "AdderGraph":
+        """A copy with a delay after every adder. The graph must have no feedback."""
         copy = AdderGraph(self.signals[0].bits)
         twins, lags = [0], [0]
 
@@ -154,9 +158,8 @@ class AdderGraph:
                     twin, lag = copy.limit(twins[source], bits), lags[source]
             twins.append(twin)
             lags.append(lag)
-        latency = max(lags[output] for output in self.outputs)
-        copy.outputs = [at_lag(output, latency) for output in self.outputs]
-        return copy, latency
+        copy.finish([(twins[output], lags[output]) for output in self.outputs])
+        return copy
 
     def _sum(self, *terms: Term) -> int:
         weights: Counter[int] = Counter()

@@ -46,9 +46,9 @@ def nearest(values: ArrayLike, digits: int | None) -> Array:
 
 def neighbour(value: int, direction: int, digits: int | None) -> int:
     """The next integer above (`direction` 1) or below (-1) that has at most `digits` digits."""
-    reach = direction
-    while (found := int(nearest(value + reach, digits))) == value:
-        reach *= 2
-    while (nearer := int(nearest((value + found) / 2 + direction / 4, digits))) != found:
-        found = nearer
-    return found
+    # Clearing an integer's lowest bit never adds a digit, so the answer is one of these roundings.
+    size, step = direction * value + 1, 1
+    while digits and len(recode(size)) > digits:
+        step *= 2
+        size += -size % step
+    return direction * size

@@ -49,6 +49,8 @@ def csd_hilbert(
     specification |= {"bits": bits, "digits": digits, "suppression_db": suppression_db}
     if taps is None:
         suppression_db = suppression_db or DEFAULT_SUPPRESSION_DB
+        # Fewer than it will take, so that a hopeless band is refused before a long design.
+        limits.ADDER_GRAPH_TAPS.check(suppression_db / (50 * edge))
         ideal, bits, half = _sized(band, rate_hz, bits, digits, suppression_db)
     else:
         limits.ADDER_GRAPH_TAPS.check(taps)

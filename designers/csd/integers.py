@@ -159,6 +159,8 @@ def _level_exponents(sections: Array) -> Array:
     Powers of two keep an allpass exact. A peak that is near enough is left alone, so that sections
     which were scaled and quantised before are not scaled again.
     """
+    if not sections[:, :3].any(axis=1).all():
+        return np.zeros(len(sections), int)
     poles = np.concatenate([np.roots(section[3:]) for section in sections])
     angles = np.append(np.linspace(0, np.pi, 1024), np.angle(poles))
     powers = np.exp(-1j * np.outer(np.arange(3), angles))

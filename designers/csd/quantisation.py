@@ -123,7 +123,7 @@ def _searched(taps: Array, fixed: FixedPoint) -> Array:
     free = np.flatnonzero(np.abs(taps[: (len(taps) + 1) // 2]) > noise)
     offsets = (len(taps) - 1) / 2 - free
     # With every second tap zero, the response above a quarter of the rate mirrors that below.
-    is_mirrored = not (np.diff(offsets) % 2).any()
+    is_mirrored = len(taps) % 2 == 1 and not (np.diff(offsets) % 2).any()
     span = int(offsets.max()) // (1 + is_mirrored) + 1
     angles = np.outer(searching.grid(0, 0.25 if is_mirrored else 0.5, span), offsets)
     basis = np.where(offsets, 2, 1) * (np.cos(angles) if signs[0] > 0 else np.sin(angles))

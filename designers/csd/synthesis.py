@@ -25,26 +25,34 @@ _MOST_TERMS_PAIRED, _MOST_TERMS_ACROSS_TIME = 100, 600
 
 
 def synthesise(
-    paths: Sequence[IntegerFir | IntegerIir], fixed: FixedPoint, across_time: bool = False
+    paths: Sequence[IntegerFir | IntegerIir],
+    fixed: FixedPoint,
+    across_time: bool = False,
+    pipeline: bool = False,
 ) -> AdderGraph:
     """One graph with an output for each path. The same paths always give the same graph.
 
     Sharing `across_time` can save more adders, but the shared signals need delays of their own.
+    A `pipeline` has a delay after every adder or, if there is feedback, after every section.
     """
-    graph = AdderGraph(fixed.data_bits)
+    graph, outputs = AdderGraph(fixed.data_bits), []
     for path in paths:
         if isinstance(path, IntegerFir):
             limits.ADDER_GRAPH_TAPS.check(len(path.taps))
             products = [(tap, Term(0, delay)) for delay, tap in enumerate(path.taps.tolist())]
             total = _sum_of_products(graph, products, across_time)
-            output = graph.round_off(graph.limit(total, fixed.accumulator_bits), path.shift)
+            output, lag = graph.round_off(graph.limit(total, fixed.accumulator_bits), path.shift), 0
         else:
-            output = _cascade(graph, path, fixed, across_time)
-        graph.outputs.append(graph.limit(output, fixed.data_bits))
-    return graph
+            output = _cascade(graph, path, fixed, across_time, pipeline)
+            lag = pipeline * len(path.sections)
+        outputs.append((graph.limit(output, fixed.data_bits), lag))
+    graph.finish(outputs)
+    return graph.pipelined() if pipeline and not graph.latency else graph
 
 
-def _cascade(graph: AdderGraph, path: IntegerIir, fixed: FixedPoint, across_time: bool) -> int:
+def _cascade(
+    graph: AdderGraph, path: IntegerIir, fixed: FixedPoint, across_time: bool, pipeline: bool
+) -> int:
     signal, lift = 0, path.guard_bits
     for (*forward, a1, a2), shift in zip(path.sections.tolist(), path.shifts.tolist(), strict=True):
         products = [(b, Term(signal, delay, lift)) for delay, b in enumerate(forward)]
@@ -55,6 +63,8 @@ def _cascade(graph: AdderGraph, path: IntegerIir, fixed: FixedPoint, across_time
         signal, lift = graph.limit(graph.round_off(total, shift), path.state_bits), 0
         if a1 or a2:
             graph.close(past, signal)
+        if pipeline:
+            signal = graph.delayed(signal, 1)
     return graph.round_off(signal, path.output_shift)
 
 

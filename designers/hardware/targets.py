@@ -119,15 +119,10 @@ def _circuit(
         )
     if path == _STANDARD_OUTPUT or (path.exists() and not path.is_file()):
         raise TapmillError(f"{path} is not a file; name one, and the test bench is put beside it")
-    if pipeline and any(isinstance(part, IntegerIir) for part in paths):
-        raise TapmillError(
-            "a recursive filter cannot be pipelined, as it needs each output at once"
-        )
-    graph, lag = synthesise(paths, fixed, across_time), {}
+    graph, lag = synthesise(paths, fixed, across_time, pipeline), {}
     if pipeline:
-        graph, latency = graph.pipelined()
-        lag = {"pipeline_delay_samples": latency}
-        heading = [*heading, f"It is pipelined, so its output comes {latency} samples late."]
+        lag = {"pipeline_delay_samples": graph.latency}
+        heading = [*heading, f"It is pipelined, so its output comes {graph.latency} samples late."]
     heading = [
         *heading,
         f"{graph.adders} adders, {graph.delays} delays, logic depth {graph.depth}.",
