@@ -13,7 +13,7 @@ from ..common.errors import TapmillError
 Chunk: TypeAlias = NDArray[Any]
 SampleType: TypeAlias = Literal["float32", "float64", "complex64", "complex128"]
 
-_CHANNEL_TAGS = ("black",)
+_CHANNEL_TAGS = ("black", "speakers")
 
 
 class _Format(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

@@ -1,6 +1,7 @@
 """Graph files: a graph as versioned TOML."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -29,7 +30,11 @@ _GRAPH_KEYS = (
 )
 _BLOCK_KEYS = ("type", "worker", "fixed")
 # Tables inside a parameter have no declaration to go by, so these keys name their files.
-_FILE_KEYS = ("kernel", "response", "weights")
+_FILE_KEYS = ("kernel", "pass_band", "response", "weights")
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(
+    rf"(?:^|[{{,\[])((?:{_KEY_PART}\.){{{limits.NESTING.most},}}+)", re.MULTILINE
+)
 
 
 def load_graph(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Graph:
@@ -49,6 +54,9 @@ def load_graph(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
 
 
 def _parse(text: str) -> dict[str, Any]:
+    # tomllib takes time and memory in the square of a dotted key's length.
+    for key in _LONG_KEY.findall(text):
+        limits.NESTING.check(key.count("."))
     try:
         document = tomllib.loads(text)
     except RecursionError:

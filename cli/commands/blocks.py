@@ -81,8 +81,8 @@ def _parameter_rows(entry: dict[str, Any]) -> list[tuple[str, str, str]]:
     rows = []
     for name, item in entry["parameters"].items():
         default = "none" if item["default"] is None else json.dumps(item["default"], default=str)
-        bounds = {"from": item["minimum"], "up to": item["maximum"]}
-        span = "".join(f" {word} {edge:.10g}" for word, edge in bounds.items() if edge is not None)
+        bounds = {"at least": item["minimum"], "at most": item["maximum"]}
+        span = "".join(f", {word} {edge:.10g}" for word, edge in bounds.items() if edge is not None)
         meaning = f"{item['doc']} Takes {item['takes']}{span}."
         label = f"`{name}`" + (" (live)" if item["live"] else "")
         rows.append((label, "required" if item["required"] else default, meaning))

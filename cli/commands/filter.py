@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ... import blocks, designers, runtime
+from ..filtering import filter_graph
 from ..options import Causal, Fixed, Json
 from ..running import run_graph
 from ..streams import Streams, with_streams
@@ -24,16 +24,4 @@ def filter_file(
     as_json: Json = False,
 ) -> None:
     """Apply a filter to a file."""
-    block_class = {"fir": "Fir", "iir": "Iir", "hilbert": "Hilbert"}[
-        designers.load_filter(filter_path).kind
-    ]
-    graph = runtime.Graph.series(
-        {
-            "in": streams.reader(),
-            "filter": getattr(blocks, block_class)(filter_path),
-            "out": streams.writer(),
-        },
-        causal=causal,
-        fixed=runtime.FixedPoint() if fixed else None,
-    )
-    run_graph(graph, as_json)
+    run_graph(filter_graph(streams, filter_path, causal=causal, fixed=fixed), as_json)

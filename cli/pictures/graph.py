@@ -17,15 +17,15 @@ from ...runtime.topology import Link
 Point: TypeAlias = tuple[float, float]
 
 # In inches.
-_WIDTH, _HEIGHT = 1.35, 0.72
-_COLUMN_STEP, _ROW_STEP = 2.35, 1.15
+_WIDTH, _HEIGHT = 1.7, 0.85
+_COLUMN_STEP, _ROW_STEP = 2.25, 1.1
 _MOST_INCHES = 100
 
 
 def draw_graph(graph: Graph, plans: Mapping[str, BlockPlan], path: Path) -> None:
     centres, waypoints = _lay_out(graph, plans)
     xs, ys = zip(*centres.values(), *(p for way in waypoints.values() for p in way), strict=True)
-    left, right, bottom, top = min(xs) - 0.9, max(xs) + 0.9, min(ys) - 0.9, max(ys) + 0.6
+    left, right, bottom, top = min(xs) - 1, max(xs) + 1, min(ys) - 0.9, max(ys) + 0.6
     workers = dict.fromkeys(plan.worker for plan in plans.values())
     colours = {worker: colour(index) for index, worker in enumerate(workers)}
     with picture(
@@ -37,7 +37,7 @@ def draw_graph(graph: Graph, plans: Mapping[str, BlockPlan], path: Path) -> None
         for name, plan in plans.items():
             _draw_block(axes, name, plan, centres[name], colours[plan.worker])
         for link in graph.links:
-            _draw_link(axes, graph, link, plans, centres, waypoints[link])
+            _draw_link(axes, graph, link, centres, waypoints[link])
         keys = [Patch(color=shade, label=f"worker {name}") for name, shade in colours.items()]
         axes.legend(
             handles=keys, loc="lower center", ncols=min(len(keys), int(right - left) // 2 + 1)
@@ -77,16 +77,17 @@ def _draw_block(axes: Axes, name: str, plan: BlockPlan, centre: Point, shade: st
     style: Any = {"boxstyle": "round,pad=0,rounding_size=0.08", "linewidth": 1.5}
     axes.add_patch(FancyBboxPatch(corner, _WIDTH, _HEIGHT, fc=(shade, 0.12), ec=shade, **style))
     label = name if len(name) <= 16 else name[:15] + "\N{HORIZONTAL ELLIPSIS}"
-    axes.text(x, y + 0.18, label, ha="center", va="center", weight="bold")
-    details = plan.type + (f"\nlatency {plan.latency}" if plan.latency else "")
-    axes.text(x, y + 0.03, details, ha="center", va="top", size=8)
+    axes.text(x, y + 0.26, label, ha="center", va="center", weight="bold")
+    lines = [plan.type, *dict.fromkeys(map(str, plan.outputs.values()))]
+    if plan.latency:
+        lines.append(f"latency {plan.latency}")
+    axes.text(x, y + 0.12, "\n".join(lines), ha="center", va="top", size=7.5, linespacing=1.4)
 
 
 def _draw_link(
     axes: Axes,
     graph: Graph,
     link: Link,
-    plans: Mapping[str, BlockPlan],
     centres: Mapping[str, Point],
     waypoints: list[Point],
 ) -> None:
@@ -102,10 +103,6 @@ def _draw_link(
     axes.add_patch(
         FancyArrowPatch(path=curve, arrowstyle="-|>", mutation_scale=12, color=MUTED, ls=line)
     )
-    format = str(plans[source].outputs[output]).replace(", ", "\n", 1)
-    is_lower_port = start[1] < centres[source][1]
-    height, align = (start[1] - 0.04, "top") if is_lower_port else (start[1] + 0.04, "bottom")
-    axes.text(start[0] + 0.05, height, format, size=6.5, va=align, color="#555555")
 
 
 def _port_position(centre: Point, ports: tuple[str, ...], port: str, side: int) -> Point:

@@ -2,7 +2,6 @@
 
 import functools
 import logging
-import socket
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -15,7 +14,7 @@ from ...common.errors import TapmillError, blame, unknown
 from ..site import Site
 from .keys import Doorkeeper, keyring
 from .mesh import Mesh
-from .network import split_address
+from .network import bindable
 from .status import fingerprint
 
 if TYPE_CHECKING:
@@ -140,14 +139,12 @@ class _HostMesh(Mesh):
     def _listen(self, inbox: zmq.Socket) -> None:
         own = self._hosts[self.own_name]
         address = own.listen or own.address
-        host, port = split_address(address)
-        inbox.ipv6 = ":" in host
+        inbox.ipv6 = "[" in address
         # ZeroMQ hangs up on a caller whose message is past the size limit, and tells only this.
         monitor = inbox.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         self.handlers[monitor] = functools.partial(self._count_disconnection, monitor)
         try:
-            is_literal = inbox.ipv6 or host == "*"  # ZeroMQ binds to no host names.
-            inbox.bind(address if is_literal else f"tcp://{socket.gethostbyname(host)}:{port}")
+            inbox.bind(bindable(address))
         except (zmq.ZMQError, OSError) as error:
             cause = str(error.strerror).partition(" (")[0].lower()
             raise TapmillError(f"cannot listen on {address}: {cause}") from error

@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import socket
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,3 +58,11 @@ def is_loopback(address: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host.lower() == "localhost"
+
+
+def bindable(address: str) -> str:
+    """The address with its host name resolved, since ZeroMQ binds to no names."""
+    if not address.startswith("tcp://"):
+        return address
+    host, port = split_address(address)
+    return address if ":" in host or host == "*" else f"tcp://{socket.gethostbyname(host)}:{port}"

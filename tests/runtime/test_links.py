@@ -1,5 +1,6 @@
 """The link protocol over real sockets, with the test standing between its two ends."""
 
+import json
 import random
 
 import numpy as np
@@ -112,14 +113,18 @@ def test_a_message_that_does_not_fit_the_stream_is_refused_and_counted(header, b
         bench.finish()
 
 
+def hello_with(format):
+    return json.dumps({"format": format, "endless": False, "holdback": 0}).encode()
+
+
 @pytest.mark.parametrize(
     "hello",
     [
         b"[" * 100_000,
-        b'{"format": {"type": "signal", "dtype": "O"}, "endless": false, "holdback": 0}',
-        b'{"format": {"type": "signal", "channels": 0}, "endless": false, "holdback": 0}',
-        b'{"format": {"type": "signal", "lag": -1}, "endless": false, "holdback": 0}',
-        b'{"format": {"type": "image", "rows": 9999999, "columns": 1}, "endless": false, "holdback": 0}',
+        hello_with({"type": "signal", "dtype": "O"}),
+        hello_with({"type": "signal", "channels": 0}),
+        hello_with({"type": "signal", "lag": -1}),
+        hello_with({"type": "image", "rows": 10**7, "columns": 1}),
     ],
     ids=["nested", "objects", "no-channels", "negative-lag", "huge"],
 )

@@ -1,0 +1,1 @@
+"""One graph or filter over many files."""

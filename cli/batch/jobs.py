@@ -1,0 +1,147 @@
+"""What a batch does to each file, and where each result goes."""
+
+import dataclasses
+import hashlib
+import logging
+import unicodedata
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ... import blocks, runtime
+from ...blocks.io.containers import CONTAINERS
+from ...common.errors import TapmillError, explain
+from ..filtering import filter_graph
+from ..graphs import load
+from ..streams import Streams
+
+# The data file of a SigMF pair is found through its twin.
+_SUFFIXES = tuple({suffix for row in CONTAINERS for suffix in row.suffixes} - {".sigmf-data"})
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    #: Where the command was given. A Dask worker's own folder is another.
+    caller_folder: Path
+    #: A graph file, or else a filter file.
+    path: Path
+    is_graph: bool
+    settings: tuple[str, ...] = ()
+    causal: bool = False
+    fixed: bool = False
+
+    def graph(self, input: Path, output: Path) -> "runtime.Graph":
+        path = self.caller_folder / self.path
+        if not self.is_graph:
+            streams = Streams(input=input, output=output)
+            return filter_graph(streams, path, causal=self.causal, fixed=self.fixed)
+        graph = load(path, self.settings, causal=self.causal, fixed=self.fixed)
+        for block in graph.blocks.values():
+            for name in block.parameters:
+                if isinstance(value := getattr(block, name), Path):
+                    setattr(block, name, self.caller_folder / value)
+        readers = [name for name, block in graph.blocks.items() if isinstance(block, blocks.Read)]
+        writers = [name for name, block in graph.blocks.items() if block.files_written()]
+        reader = graph.blocks.get(readers[0] if len(readers) == 1 else "in")
+        writer = graph.blocks[writers[0]] if len(writers) == 1 else None
+        if not isinstance(reader, blocks.Read) or not isinstance(writer, blocks.Write):
+            raise TapmillError(
+                f"{self.path}: a batch needs one write block, and one read block or one named in"
+            )
+        reader.path, writer.path = input, output
+        if graph.is_endless:
+            raise TapmillError(f"{self.path}: this graph never ends, so it cannot serve a batch")
+        return graph
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    recipe: Recipe
+    input: Path
+    output: Path
+
+    def run(self) -> Outcome:
+        """Never raises: one bad file is not to stop the rest."""
+        collected = _Warnings()
+        logger = logging.getLogger("tapmill")
+        logger.addHandler(collected)
+        try:
+            self.output.parent.mkdir(parents=True, exist_ok=True)
+            self.recipe.graph(self.input, self.output).run("single")
+        except Exception as error:
+            return Outcome(explain(error), tuple(collected.messages))
+        finally:
+            logger.removeHandler(collected)
+        return Outcome(None, tuple(collected.messages))
+
+
+class _Warnings(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
+
+
+def plan_jobs(
+    recipe: Recipe, inputs: Sequence[Path], folder: Path, suffix: str | None
+) -> list[Job]:
+    """A job for each file named, and for each media file below a folder that is named."""
+    jobs: dict[str, Job] = {}
+    for path, name in _files(inputs, folder):
+        output = folder / (name.with_suffix("." + suffix.lstrip(".")) if suffix else name)
+        job = Job(recipe, path.absolute(), output.absolute())
+        # Some file systems take names that differ in case or accents' form for the same.
+        first = jobs.setdefault(unicodedata.normalize("NFC", str(output)).casefold(), job)
+        if first.input.resolve() != job.input.resolve():
+            raise TapmillError(
+                f"{first.input} and {job.input} would both be written to {output}; "
+                "rename one, or run them as two batches"
+            )
+    if not jobs:
+        raise TapmillError("there are no files to process")
+    sources = {job.input.resolve() for job in jobs.values()}
+    for job in jobs.values():
+        if job.output.resolve() in sources:
+            raise TapmillError(f"{job.output} is also an input; choose another output folder")
+    return list(jobs.values())
+
+
+def digest(job: Job) -> str:
+    """Stands for all that a batch's results depend on, apart from each one's own input."""
+    graph = job.recipe.graph(job.input, job.output)
+    read = {path for block in graph.blocks.values() for path in block.files_read()}
+    shared = sorted(path for path in read if path.with_suffix("") != job.input.with_suffix(""))
+    described = repr((job.recipe, [stamp(path) for path in [job.recipe.path, *shared]]))
+    return hashlib.sha256(described.encode()).hexdigest()[:16]
+
+
+def stamp(path: Path) -> tuple[int, int] | None:
+    """Changes when the file does."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def _files(inputs: Sequence[Path], output_folder: Path) -> Iterator[tuple[Path, Path]]:
+    """Each file, with its name below the output folder."""
+    results = output_folder.resolve()
+    for given in inputs:
+        if not given.is_dir():
+            yield given, Path(given.name)
+            continue
+        for path in sorted(given.rglob("*")):
+            name = path.relative_to(given)
+            is_hidden = any(part.startswith(".") for part in name.parts)
+            is_result = results != given.resolve() and path.resolve().is_relative_to(results)
+            is_media = path.name.lower().endswith(_SUFFIXES) and path.is_file()
+            if is_media and not (is_hidden or is_result):
+                yield path, name

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from support.rig import IQ, STEREO, drain, noise
+from tapmill import blocks
+from tapmill.runtime import TapmillError
+
+X, Z = noise(STEREO, 2000), noise(IQ, 2000)[:, 0]
+
+
+def test_gain_scales():
+    np.testing.assert_allclose(blocks.Gain(-20, factor=-3)(X), -0.3 * X, rtol=1e-6)
+
+
+def test_a_new_gain_is_reached_without_a_step():
+    gain, ones = blocks.Gain(), np.ones(500)
+    pieces = [gain(ones, rate_hz=48000)]
+    for gain.factor in (-1, 0.5):  # The second change comes while the first is under way.
+        pieces.append(gain(ones))
+    y = np.concatenate([*pieces, gain(ones)])
+    assert y[-1] == 0.5 and np.abs(np.diff(y)).max() < 0.004
+
+
+def test_one_channel_is_added_to_or_multiplies_every_channel():
+    np.testing.assert_array_equal(blocks.Add()(X, Z), X + Z[:, None])
+    np.testing.assert_array_equal(blocks.Multiply(3)(X, Z, X), X * Z[:, None] * X)
+    with pytest.raises(TapmillError, match="2 and 3 channels"):
+        blocks.Add()(X, np.zeros((2000, 3)))
+
+
+def test_split_and_merge_undo_each_other():
+    left, right = blocks.Split()(X)
+    np.testing.assert_array_equal(blocks.Merge()(right, left), X[:, ::-1])
+    with pytest.raises(TapmillError, match="has 2 channels; set count"):
+        blocks.Split(3)(X)
+
+
+def test_real_and_complex_conversion():
+    np.testing.assert_array_equal(blocks.ToComplex()(X)[:, 0], X[:, 0] + 1j * X[:, 1])
+    np.testing.assert_array_equal(blocks.ToComplex("real")(X), X + 0j)
+    parts = {"real": Z.real, "imaginary": Z.imag, "magnitude": abs(Z), "phase": np.angle(Z)}
+    for name, expected in (parts | {"pairs": np.column_stack([Z.real, Z.imag])}).items():
+        np.testing.assert_array_equal(blocks.FromComplex(name)(Z), expected)
+    with pytest.raises(TapmillError, match="come in pairs"):
+        blocks.ToComplex()(X[:, 0])
+    with pytest.raises(TapmillError, match="real already"):
+        blocks.FromComplex()(X)
+
+
+@pytest.mark.parametrize("iq", [False, True])
+def test_noise_is_white_and_gaussian_at_its_level(iq):
+    source = blocks.Noise(-26, channels=2, duration_seconds=4, iq=iq)
+    source.configure()
+    y = drain(source, 10**6)
+    assert y.shape == (4 * 48000, 2)
+    assert 10 * np.log10(np.mean(abs(y) ** 2)) == pytest.approx(-26, abs=0.05)
+    assert stats.normaltest(y[:, 0].real).pvalue > 0.001
+    assert abs(np.corrcoef(y.T)[0, 1]) < 0.01
+    _, density = signal.welch(y[:, 0], nperseg=32, detrend=False, return_onesided=False)
+    assert density.max() / density.min() < 1.1
