@@ -1,0 +1,154 @@
+"""The rounding and overflow of `FixedPoint` for kernels, and the way in and out of integers.
+
+Words travel between engines as int32 arrays shaped like the chunk, in which a complex value is two
+neighbouring columns, I and Q.
+"""
+
+import math
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ....common.fixed_point import FixedPoint
+from ....runtime.formats import Chunk, Format
+from ..compiler import inlined, kernel
+
+_Format = TypeVar("_Format", bound=Format)
+
+_FLOAT32_BITS = 24
+# Larger values are held here on the way in, so that they fit our own integers.
+_LARGEST = 2.0**62
+
+
+class Modes(NamedTuple):
+    """A `FixedPoint`, as kernels take it."""
+
+    data_bits: int
+    accumulator_bits: int
+    to_nearest: bool
+    ties_to_even: bool
+    wraps: bool
+
+
+class Arithmetic:
+    """The number format of one block, and the record of how well its values fitted."""
+
+    def __init__(self, fixed: FixedPoint) -> None:
+        self.fixed = fixed
+        self.modes = Modes(
+            fixed.data_bits,
+            fixed.accumulator_bits or 64,
+            fixed.rounding != "truncate",
+            fixed.rounding == "half-even",
+            fixed.overflow == "wrap",
+        )
+        #: Entry 0 counts overflows; entry n is the largest magnitude offered to a word of n bits.
+        self.tally = np.zeros(65, np.int64)
+
+    def stream_format(self, format: _Format) -> _Format:
+        """`format`, with a sample type that holds every data word exactly."""
+        if self.fixed.data_bits <= _FLOAT32_BITS:
+            return format
+        return format.replace(dtype=np.result_type(format.dtype, np.float64).name)  # type: ignore[return-value]
+
+    def to_words(self, chunk: Chunk) -> Chunk:
+        """Round and limit samples to data words. NaN becomes 0, and counts as an overflow."""
+        values = np.ascontiguousarray(chunk).view(chunk.real.dtype)
+        words = np.empty(values.shape, np.int32)
+        _quantise(values.ravel(), 1 / self.fixed.data_step, self.modes, self.tally, words.ravel())
+        return words
+
+    def to_stream(self, words: Chunk, dtype: Any) -> Chunk:
+        values = words.astype(np.finfo(dtype).dtype, order="C")
+        values *= self.fixed.data_step
+        return values.view(dtype)
+
+    def narrowed(self, sums: Chunk, shift: int) -> Chunk:
+        """Data words from an int64 array of exact sums with `shift` more fraction bits."""
+        words = np.empty(sums.shape, np.int32)
+        narrow_all(sums.ravel(), shift, self.modes, self.tally, words.ravel())
+        return words
+
+    def statistics(self) -> dict[str, Any]:
+        """The overflows, and how far below its limit the fullest word stayed."""
+        fullest = np.ldexp(self.tally[1:], -np.arange(64)).max()
+        headroom = {"headroom_db": round(-20 * math.log10(fullest), 2) + 0.0} if fullest else {}
+        return {"overflows": int(self.tally[0]), **headroom}
+
+
+@inlined
+def round_off(value: int, bits: int, modes: Modes) -> int:
+    """`value` over 2 to the `bits`, by the rounding mode."""
+    half = (1 << bits) >> 1 if modes.to_nearest else 0
+    parity = 1 if modes.ties_to_even and bits > 0 else 0
+    return (value + half - (parity & ~(value >> bits))) >> bits
+
+
+@inlined
+def limit(value: int, bits: int, modes: Modes) -> int:
+    """`value` in a word of `bits`, by the overflow mode."""
+    lowest = -1 << (bits - 1)
+    wrapped = (value << (64 - bits)) >> (64 - bits)
+    return wrapped if modes.wraps else max(lowest, min(value, ~lowest))
+
+
+@inlined
+def magnitude(value: int) -> int:
+    """One less for a negative value, so that it is under 2^(n - 1) if the value fits n bits."""
+    return value ^ (value >> 63)
+
+
+@inlined
+def fit(value: int, bits: int, modes: Modes, tally: Chunk) -> int:
+    """`limit`, entered in the tally."""
+    size = magnitude(value)
+    if size > tally[bits]:
+        tally[bits] = size
+    if size >> (bits - 1) == 0:
+        return value
+    tally[0] += 1
+    return limit(value, bits, modes)
+
+
+@inlined
+def narrow(total: int, shift: int, bits: int, modes: Modes, tally: Chunk) -> int:
+    """Limit an exact sum to the accumulator, round off `shift` bits, and limit it to `bits`."""
+    if modes.accumulator_bits < 64:
+        total = fit(total, modes.accumulator_bits, modes, tally)
+    return fit(round_off(total, shift, modes), bits, modes, tally)
+
+
+@kernel
+def narrow_all(sums: Chunk, shift: int, modes: Modes, tally: Chunk, words: Chunk) -> None:
+    """`narrow` each sum to a data word, in a form that the compiler vectorises."""
+    overflows = largest_sum = largest_word = 0
+    for index in range(len(words)):
+        total = limit(sums[index], modes.accumulator_bits, modes)
+        rounded = round_off(total, shift, modes)
+        word = limit(rounded, modes.data_bits, modes)
+        overflows += (total != sums[index]) + (word != rounded)
+        largest_sum = max(largest_sum, magnitude(sums[index]))
+        largest_word = max(largest_word, magnitude(rounded))
+        words[index] = word
+    tally[0] += overflows
+    tally[modes.data_bits] = max(tally[modes.data_bits], largest_word)
+    if modes.accumulator_bits < 64:
+        tally[modes.accumulator_bits] = max(tally[modes.accumulator_bits], largest_sum)
+
+
+@kernel
+def _quantise(values: Chunk, scale: float, modes: Modes, tally: Chunk, words: Chunk) -> None:
+    overflows = largest = 0
+    for index in range(len(values)):
+        value = values[index] * scale
+        is_number = value == value
+        value = max(-_LARGEST, min(value, _LARGEST)) if is_number else 0.0
+        whole = np.rint(value) if modes.ties_to_even else np.floor(value)
+        goes_up = modes.to_nearest & (not modes.ties_to_even) & (value - whole >= 0.5)
+        rounded = np.int64(whole) + goes_up
+        word = limit(rounded, modes.data_bits, modes)
+        overflows += (word != rounded) | (not is_number)
+        largest = max(largest, magnitude(rounded))
+        words[index] = word
+    tally[0] += overflows
+    tally[modes.data_bits] = max(tally[modes.data_bits], largest)
