@@ -1,0 +1,1 @@
+"""The stream format of GNU Radio's ZeroMQ blocks."""
