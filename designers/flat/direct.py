@@ -9,19 +9,18 @@ import numpy as np
 from ..filters import Array
 from .problem import Problem, Solution
 
-_MOST_ITERATIONS = 80
 _GRID_POINTS_PER_ORDER = 2
 _TOLERANCE = 1e-4  # Of the peak: a step that promises under 0.001 dB ends the search.
 
 
-def minimise_peak(problem: Problem) -> Solution | None:
+def minimise_peak(problem: Problem, most_iterations: int) -> Solution | None:
     """A local minimum of the peak, or nothing if the search does not reach one."""
     coefficients, directions = _feasible_set(problem)
     grid = np.concatenate(problem.grids(_GRID_POINTS_PER_ORDER))
     coefficients = _least_squares(problem, coefficients, directions, grid)
     tried = np.zeros(0)
     radius = 0.5
-    for iteration in range(1, _MOST_ITERATIONS + 1):
+    for iteration in range(1, most_iterations + 1):
         angles, response = problem.maxima(coefficients)
         peak = np.abs(response).max(initial=0)
         if not 0 < peak < np.inf:

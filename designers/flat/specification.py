@@ -108,6 +108,7 @@ class Specification:
             )
         if problem.spare < 0:
             raise TapmillError(
-                f"there is room for {unknowns - problem.flatness_rows} zeros, counting two for each "
-                f"that is not at 0 or half the rate; raise the numerator's order by {-problem.spare}"
+                f"there is room for {unknowns - problem.flatness_rows} zeros, counting two for "
+                "each that is not at 0 or half the rate; "
+                f"raise the numerator's order by {-problem.spare}"
             )
