@@ -47,32 +47,20 @@ def spectrum(filter: SignalFilter) -> Spectrum:
     return Spectrum(steps / (len(steps) - 1) * (filter.rate_hz or 1), gain[steps], delay[steps])
 
 
-@np.errstate(all="ignore")
 def gain_range_db(filter: SignalFilter, *bands: tuple[float, float]) -> list[tuple[float, float]]:
     """The least and the greatest gain in each band, its edges included."""
-    rate, steps = filter.rate_hz or 1, _steps(filter)
-    frequencies = steps / (len(steps) - 1) * rate
-    if isinstance(filter, FirFilter):
-        gains = np.abs(np.fft.fft(filter.taps, len(steps) - 1))[steps]
-    else:
-        gains = np.abs(_finite(filter.response(frequencies)))
-    resonances = np.angle(poles(filter)) / (2 * np.pi) * rate
-    ranges = []
-    for low, high in bands:
-        if resonances.size:  # Poles next to the unit circle make features narrower than any grid.
-            inside = resonances[(resonances > low) & (resonances < high)]
-            exact = _finite(filter.response([*np.linspace(low, high, 512), *inside]))
+    with np.errstate(all="ignore"):
+        if isinstance(filter, FirFilter):
+            frequencies, gains = _fir_gains(filter, np.ravel(bands))
         else:
-            exact = _response_at_few(filter, np.array([low, high]))
-        on_grid = gains[(frequencies >= low) & (frequencies <= high)]
-        found = np.concatenate([on_grid, _turning_values(on_grid), np.abs(exact)])
-        ranges.append((float(decibels(max(found.min(), 0))), float(decibels(found.max()))))
-    return ranges
+            frequencies, gains = _recursive_gains(filter, np.array(bands))
+    levels = (decibels(gains[(frequencies >= low) & (frequencies <= high)]) for low, high in bands)
+    return [(float(band.min()), float(band.max())) for band in levels]
 
 
 def peak_gain_db(filter: SignalFilter) -> float:
     half_rate = (filter.rate_hz or 1) / 2
-    return rounded_db(gain_range_db(filter, (-half_rate, half_rate))[0][1])
+    return rounded_db(gain_range_db(filter, (-half_rate * is_complex(filter), half_rate))[0][1])
 
 
 def running_figures(filter: SignalFilter) -> dict[str, Any]:
@@ -112,20 +100,38 @@ def _finite(gain: Array) -> Array:
     return np.nan_to_num(gain, nan=1 / _FLOOR, posinf=1 / _FLOOR, neginf=1 / _FLOOR)
 
 
-def _response_at_few(filter: SignalFilter, frequencies: Array) -> Array:
-    if not isinstance(filter, FirFilter):
-        return filter.response(frequencies)
+def _fir_gains(filter: FirFilter, edges: Array) -> tuple[Array, Array]:
+    """Frequencies and gains: on a grid, at its peaks and dips, and at `edges`."""
+    rate, steps = filter.rate_hz or 1, _steps(filter)
+    grid = steps / (len(steps) - 1) * rate
+    on_grid = np.abs(np.fft.fft(filter.taps, len(steps) - 1))[steps]
+    turns, at_turns = _turns(grid, on_grid)
     # `response` takes a step for each tap, which is slow for many taps and few frequencies.
-    turns = np.outer(frequencies / (filter.rate_hz or 1), np.arange(len(filter.taps)))
-    return np.exp(-2j * np.pi * turns) @ filter.taps
+    at_edges = (
+        np.exp(-2j * np.pi * np.outer(edges / rate, np.arange(len(filter.taps)))) @ filter.taps
+    )
+    return np.r_[grid, turns, edges], np.r_[on_grid, at_turns.clip(0), np.abs(at_edges)]
 
 
-def _turning_values(values: Array) -> Array:
-    """The peaks and dips between samples, from a parabola through each turn."""
-    rises = np.diff(values)
-    turns = np.flatnonzero(rises[:-1] * rises[1:] < 0)
-    before, after = rises[turns], rises[turns + 1]
-    return values[turns + 1] - (before + after) ** 2 / (8 * (after - before))
+def _recursive_gains(filter: SignalFilter, bands: Array) -> tuple[Array, Array]:
+    """Frequencies and gains: on a grid, across each band, at the poles, and at peaks and dips."""
+    rate, steps = filter.rate_hz or 1, _steps(filter)
+    # Poles next to the unit circle make features narrower than any even grid.
+    resonances = np.angle(poles(filter)) / (2 * np.pi) * rate
+    grid = np.r_[steps / (len(steps) - 1) * rate, np.linspace(*bands.T, 512).ravel(), resonances]
+    grid = np.unique(grid[grid >= bands.min()])
+    on_grid = np.abs(_finite(filter.response(grid)))
+    turns, _ = _turns(grid, on_grid)
+    return np.r_[grid, turns], np.r_[on_grid, np.abs(_finite(filter.response(turns)))]
+
+
+def _turns(grid: Array, values: Array) -> tuple[Array, Array]:
+    """The places and heights of peaks and dips, from a parabola through each."""
+    slopes = np.diff(values) / np.diff(grid)
+    index = np.flatnonzero(slopes[:-1] * slopes[1:] < 0)
+    curvature = (slopes[index + 1] - slopes[index]) / (grid[index + 2] - grid[index])
+    places = (grid[index] + grid[index + 1] - slopes[index] / curvature) / 2
+    return places, values[index + 1] - curvature * (places - grid[index + 1]) ** 2
 
 
 def _steps(filter: SignalFilter) -> Array:

@@ -87,7 +87,7 @@ def _pairs(roots: Array, count: int) -> Array:
 
 def _quadratics(pairs: Array) -> Array:
     linear = [[(0, 1) if np.isinf(root) else (1, -root) for root in pair] for pair in pairs]
-    return np.array([np.convolve(*factors).real for factors in linear], float)
+    return np.array([np.convolve(first, second).real for first, second in np.array(linear)], float)
 
 
 def _interleaved(roots: Array) -> Array:

@@ -63,22 +63,21 @@ def iir(mask: Mask, method: str) -> IirFilter:
     least, corners = getattr(signal, find_order)(
         passing.squeeze(), stopping.squeeze(), ripple_db, attenuation_db, fs=1
     )
-    limits.IIR_ORDER.check(least * len(passing))
-    for order in range(max(least, 1), least + 4):
+    for order in range(max(least, 1), min(least + 3, limits.IIR_ORDER.most // len(passing) + 1)):
         try:
-            filter = from_zpk(
-                *signal.iirfilter(
-                    order, corners, ripple_db, attenuation_db, mask.shape,
-                    ftype=family, output="zpk", fs=1,
-                )
+            zeros, poles, gain = signal.iirfilter(
+                order, corners, ripple_db, attenuation_db, mask.shape,
+                ftype=family, output="zpk", fs=1,
             )  # fmt: skip
         except (OverflowError, ValueError):
             break
-        if mask.margin_db(filter) >= 0:
-            return filter.replace(measured={"order": int(order) * len(passing), "method": method})
+        if not 1e-300 < abs(gain) < math.inf:
+            break
+        if mask.margin_db(filter := from_zpk(zeros, poles, gain)) >= 0:
+            return filter.replace(measured={"order": order * len(passing), "method": method})
     other = "" if method == "elliptic" else ", or use the elliptic method"
     raise TapmillError(
-        f"it takes order {least * len(passing)}, where double precision cannot hold this filter; "
+        f"it would take order {least * len(passing):,}, which is too high to design accurately; "
         f"widen the transition or ask for less attenuation{other}"
     )
 

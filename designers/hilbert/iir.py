@@ -131,7 +131,7 @@ class _Options:
 
 def _least_order(options: _Options, suppression_db: float) -> HilbertFilter:
     db_per_pair = 2 * _DB_PER_CYCLE * options.edge
-    guess = max(1, math.ceil((suppression_db - _BASE_DB) / db_per_pair))
+    guess = math.ceil(max(suppression_db - _BASE_DB, suppression_db / 4) / db_per_pair)
     most = limits.IIR_ORDER.most // 2
 
     def margin_db(filter: HilbertFilter) -> float:
@@ -177,10 +177,10 @@ def _design(options: _Options, order: int, delay: int) -> HilbertFilter:
     iterations = 0
     # Higher powers are too steep to start with, so least squares goes first.
     for stage in dict.fromkeys([(2, 2), (options.magnitude_exponent, options.phase_exponent)]):
-        b, a, steps = refine(objective.with_exponents(*stage), b, a, radius)
+        objective = objective.with_exponents(*stage)
+        b, a, steps = refine(objective, b, a, radius)
         iterations += steps
-    # Unless phase is weighted far above magnitude, the optimum is an allpass anyway.
-    is_allpass = options.allpass or np.abs(b - a[::-1]).max() < 1e-6
+    is_allpass = options.allpass or _is_nearly_allpass(objective, b, a, radius)
     if is_allpass:
         b, a = to_allpass(b, a)
     magnitude_error, phase_error = objective.squared_errors(b, a)
@@ -190,7 +190,7 @@ def _design(options: _Options, order: int, delay: int) -> HilbertFilter:
             f"the conversion to an allpass puts a pole at radius {quadrature.pole_radius:.4f}; "
             "do without it, or allow a larger radius"
         )
-    measured = {"order": order, "iterations": iterations}
+    measured: dict[str, float] = {"order": order, "iterations": iterations}
     measured |= {"magnitude_error": magnitude_error, "phase_error": phase_error}
     return HilbertFilter(
         pure_delay(delay), quadrature, options.band,
@@ -234,6 +234,15 @@ def _start(options: _Options, objective: Objective, radius: float) -> tuple[Arra
         a = a * (1 - 0.5 / objective.lags[-1]) ** objective.lags
         b = np.convolve(a, reference)[: len(a)]
     return b, a
+
+
+def _is_nearly_allpass(objective: Objective, b: Array, a: Array, radius: float) -> bool:
+    """The optimum is an allpass unless phase counts for far more than magnitude."""
+    if np.abs(b - a[::-1]).max() > 1e-2:
+        return False
+    exact_b, exact_a = to_allpass(b, a)
+    is_as_good = objective.cost(exact_b, exact_a) <= 1.0001 * objective.cost(b, a)
+    return is_as_good and has_poles_within(exact_a / radius**objective.lags)
 
 
 def _sections(b: Array, a: Array, stride: int, is_allpass: bool) -> Array:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ..filters import Array, FirFilter, HilbertFilter, IirFilter, SignalFilter
 from ..responses import Spectrum, decibels, is_complex, paths, poles, spectrum
@@ -28,6 +28,8 @@ class _Trace:
     shown: Spectrum
     #: That axis's value for the sample rate.
     rate: float
+    #: A Hilbert filter's band, on that axis.
+    band: tuple[float, float] | None = None
 
     @property
     def levels_db(self) -> Array:
@@ -36,12 +38,11 @@ class _Trace:
     def near_peak(self, range_db: float) -> Array:
         return self.levels_db >= self.levels_db.max() - range_db
 
-    @property
-    def passband(self) -> Array:
-        if not isinstance(self.filter, HilbertFilter):
-            return self.near_peak(3)
-        low, high = np.array(self.filter.band) / (self.filter.rate_hz or 1) * self.rate
-        return (self.shown.frequencies >= low) & (self.shown.frequencies <= high)
+    def working(self, range_db: float) -> Array:
+        """Where the filter does its job: in its band if it states one, else near its peak."""
+        if not self.band:
+            return self.near_peak(range_db)
+        return (self.shown.frequencies >= self.band[0]) & (self.shown.frequencies <= self.band[1])
 
 
 def draw(figure: Figure, filters: Sequence[SignalFilter], labels: Sequence[str]) -> None:
@@ -67,10 +68,14 @@ def draw(figure: Figure, filters: Sequence[SignalFilter], labels: Sequence[str])
 def _trace(filter: SignalFilter, colour: str, in_hz: bool, two_sided: bool) -> _Trace:
     own_rate = filter.rate_hz or 1
     rate = own_rate if in_hz else 1
+    scale = rate / own_rate
     shown = spectrum(filter).within(-own_rate if two_sided else 0, own_rate)
-    return _Trace(
-        filter, colour, replace(shown, frequencies=shown.frequencies * rate / own_rate), rate
-    )
+    shown = replace(shown, frequencies=shown.frequencies * scale)
+    if not isinstance(filter, HilbertFilter):
+        return _Trace(filter, colour, shown, rate)
+    band = filter.band[0] * scale, filter.band[1] * scale
+    # Halved, I + jQ has the gain of either path.
+    return _Trace(filter, colour, replace(shown, gain=shown.gain / 2), rate, band)
 
 
 def _magnitude(axes: Axes, traces: list[_Trace]) -> None:
@@ -86,7 +91,7 @@ def _passband(axes: Axes, traces: list[_Trace]) -> None:
     for trace in traces:
         levels = np.where(trace.near_peak(6), trace.levels_db, np.nan)
         axes.plot(trace.shown.frequencies, levels, color=trace.colour)
-    low, _ = _typical_range([trace.levels_db[trace.passband] for trace in traces], 0.02, 25)
+    low, _ = _typical_range([trace.levels_db[trace.working(3)] for trace in traces], 0.02, 25)
     top = max(trace.levels_db.max() for trace in traces)
     axes.set(title="Passband", ylabel="Gain (dB)", ylim=(low, top + 0.15 * (top - low)))
 
@@ -94,8 +99,8 @@ def _passband(axes: Axes, traces: list[_Trace]) -> None:
 def _suppression(axes: Axes, traces: list[_Trace]) -> None:
     edges, tops = [], []
     for trace in traces:
-        if isinstance(trace.filter, HilbertFilter):
-            low, high = np.array(trace.filter.band) / (trace.filter.rate_hz or 1) * trace.rate
+        if isinstance(trace.filter, HilbertFilter) and trace.band:
+            low, high = trace.band
             frequencies = np.linspace(0, min(high + 2 * low, 1.2 * high, trace.rate / 2), 4096)
             own_units = frequencies / trace.rate * (trace.filter.rate_hz or 1)
             levels = trace.filter.suppression_db(own_units)
@@ -109,7 +114,7 @@ def _suppression(axes: Axes, traces: list[_Trace]) -> None:
 
 def _phase(axes: Axes, traces: list[_Trace]) -> None:
     for trace in traces:
-        frequencies, visible = trace.shown.frequencies, trace.near_peak(_PHASE_RANGE_DB)
+        frequencies, visible = trace.shown.frequencies, trace.working(_PHASE_RANGE_DB)
         advance = np.exp(2j * np.pi * frequencies / trace.rate * trace.filter.delay)
         degrees = np.unwrap(np.angle(trace.shown.gain * advance, deg=True), period=360)
         # Each band starts afresh, as the turns made in a stopband mean nothing.
@@ -124,9 +129,9 @@ def _phase(axes: Axes, traces: list[_Trace]) -> None:
 
 def _delay(axes: Axes, traces: list[_Trace]) -> None:
     for trace in traces:
-        delay = np.where(trace.near_peak(_PHASE_RANGE_DB), trace.shown.group_delay, np.nan)
+        delay = np.where(trace.working(_PHASE_RANGE_DB), trace.shown.group_delay, np.nan)
         axes.plot(trace.shown.frequencies, delay, color=trace.colour)
-    limits = _typical_range([trace.shown.group_delay[trace.passband] for trace in traces], 1, 2)
+    limits = _typical_range([trace.shown.group_delay[trace.working(3)] for trace in traces], 1, 2)
     axes.set(title="Group delay", ylabel="Samples", ylim=limits)
 
 
@@ -179,6 +184,7 @@ def _impulse_response(axes: Axes, traces: list[_Trace]) -> None:
                 axes.plot(times, part, color=trace.colour, alpha=opacity, linewidth=1)
     suffix = " (I pale, Q dark)" if any(is_complex(trace.filter) for trace in traces) else ""
     axes.set(title="Impulse response" + suffix, xlabel="Samples")
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
 def _impulse(path: FirFilter | IirFilter) -> Array:
