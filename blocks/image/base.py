@@ -32,7 +32,8 @@ class ImageFilterBlock(Block):
     """A block that runs an `ImageFilter` on every channel, without shifting the picture.
 
     A subclass names its `filter_class`, declares `filter` and `edge`, and defines `_engine`. If
-    its filter is not a quarter-plane one, it defines `_stage` instead.
+    its filter is not a quarter-plane one, it defines `_stage` instead. On a subsampled plane,
+    `_engine` may get a folded filter of the same class: see `subsampled`.
     """
 
     filter_class: ClassVar[type[ImageFilter]]
@@ -85,10 +86,8 @@ class ImageFilterBlock(Block):
             position = self._received % self._frame_items
             if self._successor and not position:
                 self._pipeline, self._successor = self._successor, None
-            piece, chunk = (
-                chunk[: self._frame_items - position],
-                chunk[self._frame_items - position :],
-            )
+            piece = chunk[: self._frame_items - position]
+            chunk = chunk[len(piece) :]
             self._received += len(piece)
             count = self._due(self._received)
             self._pipeline.run(piece, unfilled[:count])

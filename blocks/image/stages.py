@@ -82,19 +82,23 @@ class Strips(Stage):
         mirrored = engine.overlap[0] - self._first_row if plane.edge == "reflect" else 0
         self.lookahead = min(rows, max(plane.shift[0], mirrored))
         positions = np.arange(self._first_column, columns + plane.shift[1])
-        self._needs_no_margins = not self._first_column and (
+        self._takes_bare_rows = not self._first_column and (
             not plane.shift[1]
             or (plane.edge != "reflect" and engine.takes_short_rows(plane.shift[1]))
         )
-        self._columns = sources(
-            positions[: columns if self._needs_no_margins else None], columns, plane.edge
-        )
+        if self._takes_bare_rows:
+            positions = positions[:columns]
+        self._columns = sources(positions, columns, plane.edge)
         margin_rows = engine.overlap[0] + plane.shift[0] - self._first_row
-        limits.FRAME_PIXELS.check((margin_rows + _STRIP_ROWS) * len(positions))
+        limits.FRAME_PIXELS.check((margin_rows + _STRIP_ROWS) * (len(positions) + plane.shift[1]))
         fitting = _STRIP_BYTES // (len(positions) * channels * plane.dtype.itemsize)
         self._strip_rows = _STRIP_ROWS * (1 + max(fitting, 3 * engine.overlap[0]) // _STRIP_ROWS)
         self._strip, self._unwanted = Scratch(), Scratch()
         self._begin_frame()
+
+    def _begin_frame(self) -> None:
+        self._next_row, self._held_from = self._first_row, 0
+        self._held = as_real(np.empty((0, *self._plane.shape[1:]), self._plane.dtype))
 
     def run(self, rows: Chunk, out: Chunk) -> None:
         plane, rows, out = self._plane, as_real(rows), as_real(out)
@@ -107,6 +111,7 @@ class Strips(Stage):
         if received == plane.shape[0]:
             self._begin_frame()
             return
+        # Keep what the next strip overlaps, and what the bottom border may mirror.
         needed = min(self._next_row - self._engine.overlap[0], plane.shape[0] - plane.shift[0])
         spent = min(max(needed, 0), received) - self._held_from
         self._held = np.concatenate([self._held[spent:], rows[max(spent - len(self._held), 0) :]])
@@ -115,7 +120,7 @@ class Strips(Stage):
     def _filter(self, rows: Chunk, out: Chunk) -> None:
         plane, first, stop = self._plane, self._next_row, self._next_row + len(out)
         top, fresh_from = first - self._engine.overlap[0], self._held_from + len(self._held)
-        if self._needs_no_margins and fresh_from <= top and stop <= fresh_from + len(rows):
+        if self._takes_bare_rows and fresh_from <= top and stop <= fresh_from + len(rows):
             strip = rows[top - fresh_from : stop - fresh_from]
         else:
             wanted = sources(np.arange(top, stop), plane.shape[0], plane.edge) - self._held_from
@@ -123,10 +128,6 @@ class Strips(Stage):
             extend(self._held, rows, wanted, self._columns, self._first_column, strip)
         self._engine.run(strip, out, plane.start if first == self._first_row else None)
         self._next_row = stop
-
-    def _begin_frame(self) -> None:
-        self._next_row, self._held_from = self._first_row, 0
-        self._held = as_real(np.empty((0, *self._plane.shape[1:]), self._plane.dtype))
 
     def _first_position(self, shift: int) -> int:
         """A recursion starts at the border, or far enough outside to have settled on a mirror."""

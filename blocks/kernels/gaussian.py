@@ -139,6 +139,8 @@ def _blur(frame: Any, out: Any, down: Any, along: Any, states: Any, band: Any) -
             state = load_each(states, (index + 1) * line + left * order, size, down.weights)
             for row in range(min(rows, top + size) - 1, top - 1, -1):
                 state = _advance(down, state, load_some(source, row * width + left, width - left))
+                # The band above, in the order that suits memory.
+                prefetch(source, (top - size) * width + (left + top + size - 1 - row) * size)
             store_each(states, index * line + left * order, size, state)
 
     for index in range(bands):
