@@ -118,7 +118,8 @@ def _recursive_gains(filter: SignalFilter, bands: Array) -> tuple[Array, Array]:
     rate, steps = filter.rate_hz or 1, _steps(filter)
     # Poles next to the unit circle make features narrower than any even grid.
     resonances = np.angle(poles(filter)) / (2 * np.pi) * rate
-    grid = np.r_[steps / (len(steps) - 1) * rate, np.linspace(*bands.T, 512).ravel(), resonances]
+    across = np.linspace(bands[:, 0], bands[:, 1], 512).ravel()
+    grid = np.r_[steps / (len(steps) - 1) * rate, across, resonances]
     grid = np.unique(grid[grid >= bands.min()])
     on_grid = np.abs(_finite(filter.response(grid)))
     turns, _ = _turns(grid, on_grid)

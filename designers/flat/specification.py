@@ -63,6 +63,8 @@ class Specification:
             raise TapmillError("only a bandpass has a centre")
         if self.phase_degrees is not None and not self.shape.startswith("band"):
             raise TapmillError("only a bandpass or a bandstop has a phase offset")
+        if not abs(self.phase_degrees or 0) <= 360:
+            raise TapmillError("the phase offset must be -360 to 360 degrees")
 
     def _layouts(self) -> tuple[list[tuple[FlatPoint, ...]], tuple[tuple[float, float], ...]]:
         """The choices of flat points, and the stopbands."""

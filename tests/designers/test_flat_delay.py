@@ -246,6 +246,7 @@ def test_the_block_delays_a_passband_tone_by_the_fraction_asked_for():
         ({"phase_degrees": 10}, "phase offset"),
         ({"zeros": (0.1,)}, "must lie in the stopband"),
         ({"zeros": (0.3,) * 5}, "room for 8 zeros"),
+        (THREE | {"phase_degrees": float("nan")}, "-360 to 360"),
         (THREE | {"centre": 0.1}, "must rise"),
         (FOUR | {"flatness": 4, "delay": 10.2, "phase_degrees": 0}, "-36 or 144 degrees"),
     ],
