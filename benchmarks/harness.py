@@ -3,6 +3,7 @@
 import shutil
 import statistics
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -34,8 +35,9 @@ class Row:
     #: Our speed over that of the fastest peer: the ratio to reach, and the one to aim at next.
     reach: float
     aim: float
-    #: Given our output, a peer's name and its output, raises if they differ.
-    agree: Callable[[Any, str, Any], None]
+    #: Given our output, a peer's name and its output, raises if they differ. None if the peer
+    #: is only a yardstick.
+    agree: Callable[[Any, str, Any], None] | None
     #: Millions of samples or pixels in one run, to print a rate instead of a time.
     millions: float | None = None
     unit: str = "MS/s"
@@ -74,6 +76,16 @@ def command(*words: Any) -> Contestant:
     return by_the_clock(run)
 
 
+def peak_megabytes(*words: Any) -> float:
+    """The most memory that a command held."""
+    # A child inherits its parent's peak, so a small process stands between.
+    script = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    return int(command(sys.executable, "-c", script, *words)().output.split()[-1]) * 1024 / 1e6
+
+
 def within(tolerance: float) -> Callable[[Any, str, Any], None]:
     """Agreement to a fraction of the peak. A list stands for its chunks, joined."""
 
@@ -90,10 +102,12 @@ def race(row: Row) -> Result:
     present = {"": row.ours}
     for name, peer in row.peers.items():
         try:
-            row.agree(ours_output, name, peer().output)
-            present[name] = peer
+            output = peer().output
         except Missing:
             continue
+        if row.agree:
+            row.agree(ours_output, name, output)
+        present[name] = peer
     del ours_output
     times: dict[str, list[float]] = {name: [] for name in present}
     for _ in range(row.rounds):

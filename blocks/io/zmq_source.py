@@ -97,8 +97,9 @@ class ZmqSource(Endpoint, Source):
             raise TapmillError("the peer sends tag headers; set tag_headers = true")
         if len(message) % self._item_bytes:
             raise TapmillError(
-                f"a message of {len(message)} bytes is not a whole number of {self._item_bytes}-byte "
-                "items; check encoding, iq, channels, and that tag_headers matches pass_tags"
+                f"a message of {len(message)} bytes is not a whole number of "
+                f"{self._item_bytes}-byte items; check encoding, iq, channels, and that "
+                "tag_headers matches pass_tags"
             )
         format = self.output_formats[0]
         octets = np.frombuffer(message, np.uint8).copy()  # After tags, samples are unaligned.

@@ -1,7 +1,6 @@
 """The receiving end of a link."""
 
 from collections import deque
-from typing import Any
 
 import msgspec
 import numpy as np
@@ -9,7 +8,7 @@ import zmq
 
 from ...common import limits
 from ...common.errors import TapmillError
-from ..formats import Chunk, as_chunk
+from ..formats import Chunk
 from ..inlet import Inlet, Stream
 from . import wire
 from .sender import WINDOW_MESSAGES
@@ -28,7 +27,7 @@ class Receiver:
         self._ended = False
 
     def receive(self) -> None:
-        header, body = wire.receive(self.socket) or (Header(0), None)
+        header, body = wire.receive(self.socket)
         if not wire.HELLO <= header.kind <= wire.PROBE:
             self.counts["refused_messages"] += 1
             return
@@ -56,7 +55,7 @@ class Receiver:
             self._give_credit()
         return True
 
-    def _accept(self, header: Header, body: Any) -> Chunk | None:
+    def _accept(self, header: Header, body: memoryview) -> Chunk | None:
         stream = self._inlet.stream
         skipped = header.first_item - self._next_item
         if (header.kind == wire.HELLO) != (stream is None) or self._ended:
@@ -67,17 +66,18 @@ class Receiver:
             raise TapmillError("the sender has no credit")
         if stream is None:
             limits.HEADER_BYTES.check(len(body))
-            self._inlet.open(msgspec.json.decode(body.buffer, type=Stream))
+            stream = msgspec.json.decode(body, type=Stream)
+            self._item_type = np.dtype((stream.format.dtype, stream.format.item_shape))
+            self._inlet.open(stream)
             return None
         if header.kind == wire.END:
             self._ended = True
             return None
-        format = stream.format
         if not len(body):
             raise TapmillError("a message has no samples")
-        items = np.frombuffer(body.buffer, format.dtype).reshape(-1, *format.item_shape)
+        items = np.frombuffer(body, self._item_type)
         self._next_item = header.first_item + len(items)
-        return as_chunk(items, format)
+        return items if items.flags.behaved else items.copy()
 
     def _give_credit(self) -> None:
         flags = wire.CANCELLED if self._inlet.cancelled else 0

@@ -14,8 +14,9 @@ from . import wire
 from .wire import Header
 
 # The credit: the most that may be on its way, or waiting at the receiver.
-WINDOW_MESSAGES = 8
-_WINDOW_BYTES = 1 << 25
+WINDOW_MESSAGES = 32
+_WINDOW_BYTES = 1 << 22
+_LEAST_MESSAGES = 3  # Whatever their size, so that both ends can work while one travels.
 PROBE_SECONDS = 0.2
 
 
@@ -50,20 +51,23 @@ class Sender:
         self._queue(wire.HELLO, 0, msgspec.json.encode(stream))
 
     def put(self, chunk: Chunk) -> None:
-        for start in range(0, len(chunk), self._items_per_message):
-            piece = chunk[start : start + self._items_per_message]
-            if self._lossy and not self._has_credit():
-                self.counts["dropped_items"] += len(piece)
-            elif not self.cancelled:
-                self._queue(wire.DATA, 0, piece, piece.nbytes)
-            self._next_item += len(piece)
+        count = len(chunk)
+        if count > self._items_per_message:
+            for start in range(0, count, self._items_per_message):
+                self.put(chunk[start : start + self._items_per_message])
+            return
+        if self._lossy and not self._has_credit():
+            self.counts["dropped_items"] += count
+        elif not self.cancelled:
+            self._queue(wire.DATA, 0, chunk, chunk.nbytes)
+        self._next_item += count
 
     def end(self, cut_short: bool) -> None:
         self._ended = True
         self._queue(wire.END, wire.WANTS_CREDIT | (wire.CUT_SHORT if cut_short else 0), b"")
 
     def receive(self) -> None:
-        header, _ = wire.receive(self.socket) or (Header(0), None)
+        header, _ = wire.receive(self.socket)
         sent = self._next_number - len(self._waiting)
         if header.kind not in (wire.CREDIT, wire.RESEND) or header.number > sent:
             self.counts["refused_messages"] += 1
@@ -84,7 +88,9 @@ class Sender:
 
     def _has_credit(self) -> bool:
         count = len(self._in_flight)
-        return count < 2 or (count < WINDOW_MESSAGES and self._bytes_in_flight < _WINDOW_BYTES)
+        return count < _LEAST_MESSAGES or (
+            count < WINDOW_MESSAGES and self._bytes_in_flight < _WINDOW_BYTES
+        )
 
     def _queue(self, kind: int, flags: int, body: Any, size: int = 0) -> None:
         # Asking once in half a window keeps the link full, with few messages coming back.

@@ -1,7 +1,6 @@
-"""The messages of a link. Each is two frames, a header and a body; see docs/wire-format.md."""
+"""The messages of a link. Each is a header and a body; see docs/wire-format.md."""
 
 import struct
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import zmq
@@ -17,8 +16,11 @@ CREDIT, RESEND = 5, 6
 # Flags
 WANTS_CREDIT, CUT_SHORT, CANCELLED = 1, 2, 4
 
+# Up to this size, copying a body in behind its header is quicker than a frame of its own.
+_SHORT_BODY_BYTES = 1 << 14
 # pyzmq's own are enums, whose arithmetic costs more than sending a short message does.
 _NO_WAIT, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
+_send_frame = zmq.backend.Socket.send
 
 
 class Header(NamedTuple):
@@ -31,19 +33,31 @@ class Header(NamedTuple):
     first_item: int = 0
 
 
+MALFORMED = Header(0), memoryview(b"")
+
+
 def send(socket: zmq.Socket, header: Header, body: Any = b"") -> None:
     """Never waits. What a full or absent peer misses, probes discover and have sent again."""
-    with suppress(zmq.Again):
-        socket.send(_HEADER.pack(MAGIC, VERSION, *header), _NO_WAIT | _MORE)
-        socket.send(body, _NO_WAIT, copy=False)
+    packed, view = _HEADER.pack(MAGIC, VERSION, *header), memoryview(body)
+    try:
+        if view.nbytes <= _SHORT_BODY_BYTES:
+            _send_frame(socket, packed + view, _NO_WAIT)
+        else:
+            _send_frame(socket, packed, _NO_WAIT | _MORE)
+            socket.send(view, _NO_WAIT, copy=False)
+    except zmq.Again:
+        return
 
 
-def receive(socket: zmq.Socket) -> tuple[Header, zmq.Frame] | None:
-    """The message that is waiting, or None if it is malformed."""
-    frames = [socket.recv(copy=False)]
-    while frames[-1].more:
-        frames.append(socket.recv(copy=False))
-    if len(frames) != 2 or len(frames[0]) != _HEADER.size:
-        return None
-    magic, version, *fields = _HEADER.unpack(frames[0].buffer)
-    return (Header(*fields), frames[1]) if (magic, version) == (MAGIC, VERSION) else None
+def receive(socket: zmq.Socket) -> tuple[Header, memoryview]:
+    """The message that is waiting, or `MALFORMED`."""
+    last = socket.recv(copy=False)
+    first, frame_count = last.buffer, 1
+    while last.more:
+        last, frame_count = socket.recv(copy=False), frame_count + 1
+    if len(first) < _HEADER.size or frame_count > (2 if len(first) == _HEADER.size else 1):
+        return MALFORMED
+    fields = _HEADER.unpack_from(first)
+    if fields[:2] != (MAGIC, VERSION):
+        return MALFORMED
+    return Header._make(fields[2:]), first[_HEADER.size :] if frame_count == 1 else last.buffer

@@ -75,7 +75,7 @@ class _HostMesh(Mesh):
         return f"on worker '{self.own_name}': {message}"
 
     def receive_other(self, frames: list[zmq.Frame]) -> None:
-        is_link_message = len(frames) == 4 and max(map(len, frames[:2])) < 32
+        is_link_message = len(frames) in (3, 4) and max(map(len, frames[:2])) < 32
         if not is_link_message or frames[1].bytes not in self._relays:
             self.counts["refused_messages"] += 1
             return

@@ -7,6 +7,7 @@ import pytest
 from support.parts import Count, Gate, Hoarder, Late, graph_of, wait_until
 from tapmill import blocks
 from tapmill.runtime import Block, FixedPoint, Function, Graph, TapmillError
+from tapmill.runtime.links.sender import WINDOW_MESSAGES
 
 X = np.random.default_rng(0).normal(size=20_000)
 each_placement = pytest.mark.parametrize("placement", [None, "single", "threads", "processes"])
@@ -92,7 +93,7 @@ def test_a_stalled_consumer_slows_the_source_and_loses_nothing():
     with graph.start("threads") as run:
         assert gate.reached.wait(60)
         time.sleep(0.5)
-        assert count.given <= 12 * 300
+        assert count.given <= (WINDOW_MESSAGES + 4) * 300
         gate.opened.set()
         wait_until(lambda: count.given > 30_000)
     np.testing.assert_array_equal(np.concatenate(gate.chunks)[:, 0], np.arange(count.given))

@@ -1,0 +1,139 @@
+"""Whole commands: speed, start-up, memory, and scaling from one core to two."""
+
+import atexit
+import functools
+import os
+import shutil
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+from scipy import signal
+
+from ..harness import Result, Row, command, peak_megabytes, within
+
+_TAPMILL = Path(sys.executable).with_name("tapmill")
+_RATE_HZ = 48000
+_TWO_STAGES = """
+format = 1
+links = ["in -> modulator -> demodulator -> out"]
+blocks.in = { type = "read", path = "%s", worker = "first" }
+blocks.out = { type = "write", path = "out.wav", worker = "second" }
+
+[blocks.modulator]
+type = "ssb-modulator"
+carrier_hz = 12000
+hilbert = "iir"
+worker = "first"
+
+[blocks.demodulator]
+type = "ssb-demodulator"
+carrier_hz = 12000
+hilbert = "iir"
+worker = "second"
+"""
+
+
+@functools.cache
+def _folder() -> Path:
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    return Path(folder)
+
+
+@functools.cache
+def _recording(seconds: int) -> Path:
+    """Stereo 16-bit noise."""
+    path = _folder() / f"{seconds}.wav"
+    second = np.random.default_rng(0).integers(-8000, 8000, (_RATE_HZ, 2), "int16")
+    with soundfile.SoundFile(path, "w", _RATE_HZ, 2, "PCM_16") as file:
+        for _ in range(seconds):
+            file.write(second)
+    return path
+
+
+def _ssb(input: Path) -> tuple[Any, ...]:
+    return _TAPMILL, "ssb", input, _folder() / "usb.wav", "--carrier", 12000
+
+
+def whole_command() -> Row:
+    offsets = np.arange(-127, 128)
+    ideal = np.where(offsets % 2, 2 / (np.pi * np.where(offsets, offsets, 1)), 0)
+    np.savetxt(taps := _folder() / "taps.txt", ideal * signal.windows.blackman(255))
+    input, ours, theirs = _recording(1800), _folder() / "ours.wav", _folder() / "sox.wav"
+
+    def agree(*_: Any) -> None:
+        first, second = (soundfile.read(path, start=-_RATE_HZ)[0] for path in (ours, theirs))
+        within(5e-4)(first, "SoX", second)
+
+    return Row(
+        "Whole command, 30 min stereo 16-bit WAV, 255 taps",
+        command(_TAPMILL, "filter", input, ours, "--with", taps),
+        {"SoX": command("sox", "--no-dither", input, theirs, "hilbert", "-n", 255)},
+        2,
+        4,
+        agree,
+        rounds=5,
+    )
+
+
+def _beside_import(title: str, words: tuple[Any, ...], module: str, most: float) -> Row:
+    peer = {f"import {module}": command(sys.executable, "-c", f"import {module}")}
+    return Row(title, command(*words), peer, 1 / most, 1, agree=None)
+
+
+def start_up() -> Row:
+    title = "Whole command, `ssb` on one second, warm cache"
+    return _beside_import(title, _ssb(_recording(1)), "scipy.signal", 1.7)
+
+
+def help_text() -> Row:
+    return _beside_import("`tapmill --help`", (_TAPMILL, "--help"), "numpy", 2)
+
+
+def memory() -> Result:
+    command(*_ssb(_recording(1)))()  # Compiling takes memory of its own.
+    short, long = (peak_megabytes(*_ssb(_recording(seconds))) for seconds in (180, 1800))
+    return Result(
+        "Peak memory, `ssb` on 3 and 30 minutes",
+        f"{short:.0f} and {long:.0f} MB",
+        target="within 10 %, under 400 MB",
+        reached=long <= 1.1 * short and long < 400,
+    )
+
+
+def _scaling(title: str, *words: Any) -> Result:
+    cores = [str(core) for core in sorted(os.sched_getaffinity(0))]
+    runs = [command("taskset", "--cpu-list", ",".join(cores[:n]), *words) for n in (1, 2)]
+    runs[1]()
+    rounds = [[run().seconds for run in runs] for _ in range(3)]
+    one, two = map(statistics.median, zip(*rounds, strict=True))
+    return Result(title, f"{two:.2f} s on two cores", {"one core": f"{one:.2f} s"}, one / two)
+
+
+def graph_scaling() -> Result:
+    (graph := _folder() / "two-stages.toml").write_text(_TWO_STAGES % _recording(600).name)
+    return _scaling("Two heavy stages in two workers, 10 min", _TAPMILL, "run", graph)
+
+
+def batch_scaling() -> Result:
+    (graph := _folder() / "batch.toml").write_text(_TWO_STAGES % "any.wav")
+    (inputs := _folder() / "inputs").mkdir()
+    for index in range(12):
+        shutil.copy(_recording(60), inputs / f"{index}.wav")
+    words = (_TAPMILL, "batch", inputs, "-o", _folder() / "results", "--graph", graph, "--force")
+    return _scaling("Batch of twelve files of 1 min", *words)
+
+
+ROWS = {
+    "command-filter": whole_command,
+    "command-start": start_up,
+    "command-help": help_text,
+    "command-memory": memory,
+    "scaling-graph": graph_scaling,
+    "scaling-batch": batch_scaling,
+}
