@@ -8,13 +8,12 @@ from ...runtime.parameters import parameter
 RATE_HZ = parameter("The sample rate.", default=48000)
 CHANNELS = parameter("How many channels.", default=1, minimum=1)
 DURATION_SECONDS = parameter("How long it lasts; none is for ever.", default=None, minimum=0)
-IQ = parameter("Give a complex signal.", default=False)
 
 _MOST_SAMPLES = 1 << 62
 
 
 class Generator(Source):
-    """Subclasses have the parameters above, and define `_generate`."""
+    """Subclasses have the parameters above and `iq`, and define `_generate`."""
 
     rate_hz: float
     channels: int

@@ -17,7 +17,7 @@ class Noise(generator.Generator):
     rate_hz: float = generator.RATE_HZ
     channels: int = generator.CHANNELS
     duration_seconds: float | None = generator.DURATION_SECONDS
-    iq: bool = generator.IQ
+    iq: bool = parameter("Give complex noise.", default=False)
     seed: int = parameter("Another seed gives unrelated noise.", default=0, minimum=0)
 
     def prepare(self) -> SignalFormat:

@@ -6,7 +6,7 @@ from ...common.errors import TapmillError
 from ...runtime.formats import Chunk, SignalFormat
 from ...runtime.parameters import parameter
 from ..kernels.oscillator import check_frequency, to_phase
-from . import wave
+from . import generator, wave
 
 _ENDLESS_PERIOD_SECONDS = 5
 
@@ -23,9 +23,9 @@ class Sweep(wave.Wave):
         "The time for one sweep; by default the duration, or else 5.", default=None, minimum=1e-9
     )
     amplitude: float = wave.AMPLITUDE
-    rate_hz: float = wave.RATE_HZ
-    channels: int = wave.CHANNELS
-    duration_seconds: float | None = wave.DURATION_SECONDS
+    rate_hz: float = generator.RATE_HZ
+    channels: int = generator.CHANNELS
+    duration_seconds: float | None = generator.DURATION_SECONDS
     iq: bool = wave.IQ
 
     def prepare(self) -> SignalFormat:

@@ -1,7 +1,7 @@
 from ...runtime.formats import Chunk, SignalFormat
 from ...runtime.parameters import parameter
 from ..kernels.oscillator import Oscillator, check_frequency
-from . import wave
+from . import generator, wave
 
 
 class Tone(wave.Wave):
@@ -9,9 +9,9 @@ class Tone(wave.Wave):
 
     frequency_hz: float = parameter("The frequency.", default=1000, live=True)
     amplitude: float = wave.AMPLITUDE
-    rate_hz: float = wave.RATE_HZ
-    channels: int = wave.CHANNELS
-    duration_seconds: float | None = wave.DURATION_SECONDS
+    rate_hz: float = generator.RATE_HZ
+    channels: int = generator.CHANNELS
+    duration_seconds: float | None = generator.DURATION_SECONDS
     iq: bool = wave.IQ
     phase_degrees: float = parameter("The phase at the first sample.", default=0)
 
