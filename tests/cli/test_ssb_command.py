@@ -59,7 +59,7 @@ def test_short_and_many_channel_files_keep_their_shape(tapmill, sample_path):
 
 
 @pytest.mark.parametrize(
-    ("method", "suppression_db"), [("fir", 80), ("allpass", 80), ("iir", 80), ("csd", 60)]
+    ("method", "suppression_db"), [("fir", 80), ("allpass", 80), ("iir", 80), ("csd", 75)]
 )
 @pytest.mark.parametrize(("sideband", "sign"), [("usb", 1), ("lsb", -1)])
 def test_every_method_agrees_on_the_sideband(tapmill, method, suppression_db, sideband, sign):
