@@ -42,8 +42,9 @@ def deliver_design(filter: "Filter", output: Path | None, plot: Path | None, as_
 
 def _row(name: str, value: Any) -> tuple[str, str]:
     label, _, suffix = name.rpartition("_")
-    if label and suffix in _UNITS and value is not None:
-        return label.replace("_", " "), f"{_text(value)} {_UNITS[suffix]}"
+    if label and suffix in _UNITS:
+        unit = "" if value is None else f" {_UNITS[suffix]}"
+        return label.replace("_", " "), _text(value) + unit
     return name.replace("_", " "), _text(value)
 
 

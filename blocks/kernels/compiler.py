@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
@@ -20,8 +20,10 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and cache the result wherever that is possible."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # Raised when no cache folder is writable.
+    try:
         dispatcher._cache = _KernelCache(function)
+    except RuntimeError:  # No cache folder is writable.
+        dispatcher._cache = _NoCache()
     return dispatcher
 
 
@@ -45,7 +47,7 @@ class _KernelCache(FunctionCache):
         with suppress(OSError), self._locked(fcntl.LOCK_SH):
             loaded = super().load_overload(signature, target_context)
         if loaded is None:
-            _announce_compiling()
+            _announce("compiling kernels for this machine; later runs start faster")
         return loaded
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -58,6 +60,11 @@ class _KernelCache(FunctionCache):
         with Path(self.cache_path, "kernels.lock").open("a") as lock:
             fcntl.flock(lock, mode)
             yield
+
+
+class _NoCache(NullCache):
+    def load_overload(self, signature: Any, target_context: Any) -> None:
+        _announce("compiling kernels; to keep them, set NUMBA_CACHE_DIR to a writable folder")
 
 
 @functools.cache
@@ -76,5 +83,5 @@ def _digest_of_imports(module_name: str) -> str:
 
 
 @functools.cache
-def _announce_compiling() -> None:
-    logging.getLogger("tapmill").info("compiling kernels for this machine; later runs start faster")
+def _announce(message: str) -> None:
+    logging.getLogger("tapmill").info(message)
