@@ -1,5 +1,5 @@
 """`python -m tapmill.cli`, the same as `tapmill`."""
 
-from .main import main
+from .process import run
 
-raise SystemExit(main())
+run()

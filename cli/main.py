@@ -2,7 +2,6 @@
 
 import importlib
 import logging
-import os
 import pkgutil
 import signal
 import sys
@@ -20,8 +19,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     debug = "--debug" in arguments  # Taken anywhere on the line, not only before the command.
-    # BLAS threads spin while they wait, which only takes cores from the workers.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _show_notices()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -162,18 +162,20 @@ class Block:
 
     def __call__(self, *arrays: ArrayLike, rate_hz: float | None = None) -> Any:
         """Process the next piece of a stream. The first call settles its format."""
-        given = [np.asarray(array) for array in arrays]
+        given = [*map(np.asarray, arrays)]
         if not self._configured:
             self.configure(*(format_of(array, self._kind_of(array), rate_hz) for array in given))
         elif rate_hz and any(getattr(f, "rate_hz", None) != rate_hz for f in self.input_formats):
             raise TapmillError("the rate cannot change in mid-stream; use a new block")
-        if len(given) != len(self.input_formats) or len({len(array) for array in given}) > 1:
+        chunks = [*map(as_chunk, given, self.input_formats)]
+        if len(given) != len(self.input_formats) or len({*map(len, chunks)}) > 1:
             raise TapmillError(f"expected {len(self.input_formats)} arrays of the same length")
-        chunks = [as_chunk(*pair) for pair in zip(given, self.input_formats, strict=True)]
-        results = unpack(self.process(*chunks))
-        if not given or given[0].ndim < chunks[0].ndim:
-            results = tuple(r[..., 0] if r.shape[-1] == 1 else r for r in results)
-        return pack(results)
+        result = self.process(*chunks)
+        if given and given[0].ndim == chunks[0].ndim:
+            return result
+        if isinstance(result, np.ndarray):
+            return _without_lone_channel(result)
+        return result and tuple(map(_without_lone_channel, result))
 
     def __setattr__(self, name: str, value: Any) -> None:
         declaration = self.parameters.get(name)
@@ -235,6 +237,10 @@ class Sink(Block):
 
     outputs = ()
     honours_fixed = True
+
+
+def _without_lone_channel(chunk: np.ndarray) -> np.ndarray:
+    return chunk[..., 0] if chunk.shape[-1] == 1 else chunk
 
 
 def unpack(result: Any) -> tuple[Any, ...]:

@@ -1,7 +1,7 @@
 """What a stream carries. A chunk of any stream is an array of shape `(items, *item_shape)`."""
 
 import math
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias, get_args
 
 import msgspec
 import numpy as np
@@ -13,6 +13,7 @@ from ..common.errors import TapmillError
 Chunk: TypeAlias = NDArray[Any]
 SampleType: TypeAlias = Literal["float32", "float64", "complex64", "complex128"]
 
+_DTYPES = {name: np.dtype(name) for name in get_args(SampleType)}
 _CHANNEL_TAGS = ("black", "speakers")
 
 
@@ -39,7 +40,7 @@ class _Format(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
     @property
     def item_bytes(self) -> int:
-        return math.prod(self.item_shape) * np.dtype(self.dtype).itemsize
+        return math.prod(self.item_shape) * _DTYPES[self.dtype].itemsize
 
     @property
     def is_complex(self) -> bool:
@@ -150,7 +151,7 @@ def format_of(array: Chunk, kind: type[Format], rate_hz: float | None = None) ->
     if array.dtype.kind not in "biufc":
         raise TapmillError(f"samples must be numbers, not {array.dtype}")
     dtype: Any = np.result_type(array.dtype, np.float32).name
-    if dtype not in SampleType.__args__:  # type: ignore[attr-defined]
+    if dtype not in _DTYPES:
         raise TapmillError(f"{array.dtype} samples are not supported; convert them to 64 bits")
     if kind is SignalFormat and array.ndim in (1, 2):
         channels = math.prod(array.shape[1:])
@@ -167,14 +168,16 @@ def format_of(array: Chunk, kind: type[Format], rate_hz: float | None = None) ->
 
 def as_chunk(array: Chunk, format: Format) -> Chunk:
     """An array in the one layout that kernels are compiled for, copied only if it must be."""
-    if array.ndim == len(format.item_shape) and format.channels == 1:
+    item_shape = format.item_shape
+    if array.ndim == len(item_shape) and format.channels == 1:
         array = array[..., np.newaxis]
-    if array.shape[1:] != format.item_shape:
+    if array.shape[1:] != item_shape:
         raise TapmillError(f"an array of shape {array.shape} does not fit a stream of {format}")
-    if array.dtype != format.dtype and array.dtype.kind == "c" and not format.is_complex:
+    if array.dtype == _DTYPES[format.dtype] and array.flags.carray:
+        return array
+    if array.dtype.kind == "c" and not format.is_complex:
         raise TapmillError(f"complex samples do not fit a stream of {format}")
-    chunk = np.ascontiguousarray(array, format.dtype)
-    return chunk if chunk.flags.behaved else chunk.copy()
+    return np.array(array, format.dtype, order="C")
 
 
 def rate_ratio(before: Format, after: Format) -> float:

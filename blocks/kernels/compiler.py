@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
@@ -43,9 +44,12 @@ class _KernelCache(FunctionCache):
         return (*super()._index_key(signature, codegen), self._sources_digest)
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
+        # numba would first import all that it needs to compile, which is a third of our start-up.
+        # Finished code needs only its memory manager.
+        rtsys.initialize(target_context)
         loaded = None
         with suppress(OSError), self._locked(fcntl.LOCK_SH):
-            loaded = super().load_overload(signature, target_context)
+            loaded = self._load_overload(signature, target_context)
         if loaded is None:
             _announce("compiling kernels for this machine; later runs start faster")
         return loaded
