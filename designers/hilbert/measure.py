@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.errors import TapmillError
 from ..filters import Array, FirFilter, HilbertFilter, IirFilter
-from ..responses import decibels
+from ..responses import decibels, rounded_db
 
 _POINTS_PER_TAP = 32
 _FEWEST_POINTS, _MOST_POINTS = 1 << 14, 1 << 23
@@ -43,7 +43,7 @@ def measure(filter: HilbertFilter) -> dict[str, Any]:
     measured: dict[str, Any] = {
         "suppression_db": float((decibels(wanted) - decibels(unwanted)).min()),
         "ripple_db": float(np.abs(decibels(wanted)).max()),
-        "peak_gain_db": round(float(decibels(np.abs([in_phase, quadrature]).max())), 9) + 0.0,
+        "peak_gain_db": rounded_db(decibels(np.array([in_phase, quadrature])).max()),
         "delay_samples": filter.delay,
     }
     if filter.rate_hz:

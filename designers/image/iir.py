@@ -24,7 +24,6 @@ from .targets import (
     warn_of_overshoot,
 )
 
-STARTS = limits.Limit(1000, "starts in a 2-D IIR design")
 _LEAST_GRID, _MOST_GRID, _FINE_GRID = 40, 128, 256
 
 
@@ -74,7 +73,7 @@ def iir_2d(
     denominators = _denominators(convert(form, Form, "form"), orders, max_pole_radius)
     if starts < 1 or seed < 0:
         raise TapmillError("starts must be 1 or more, and seed 0 or more")
-    STARTS.check(starts)
+    limits.IIR_2D_DESIGN_STARTS.check(starts)
     axes = _half_plane(_design_grid(target))
     wanted = target.at(axes[0][:, None], axes[1])
     if not (wanted.band == Band.PASS).any():

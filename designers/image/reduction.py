@@ -15,8 +15,6 @@ from .arguments import Table, documented, per_axis, read_array
 from .filters import StateSpaceFilter, axis_basis
 from .hankel import reduce_axis, reduce_middle_first
 
-KERNEL_SIDE = limits.Limit(1 << 14, "values along one side of a kernel")
-
 Scheme: TypeAlias = Literal["plain", "middle-first"]
 _Order: TypeAlias = tuple[int, ...]
 
@@ -43,9 +41,8 @@ def state_space(
     """
     options = dict(locals())
     wanted = read_array(kernel, "the kernel")
-    KERNEL_SIDE.check(max(wanted.shape))
-    if wanted.ndim > 16:
-        raise TapmillError(f"a kernel may have 16 dimensions, not {wanted.ndim}")
+    limits.KERNEL_SIDE.check(max(wanted.shape))
+    limits.KERNEL_DIMENSIONS.check(wanted.ndim)
     scheme = convert(scheme, Scheme, "scheme")
     if scheme == "middle-first" and wanted.ndim != 3:
         raise TapmillError(f"the middle-first scheme is for 3-D kernels, not {wanted.ndim}-D")

@@ -8,8 +8,6 @@ from ...common import limits
 from ..filters import Array
 from .targets import Symmetry, Wanted
 
-UNKNOWNS = limits.Limit(2048, "independent taps in a 2-D FIR design")
-
 
 class TapBasis:
     """Each unknown is the real or the imaginary part of a tap, and of that tap's mirror images."""
@@ -32,7 +30,7 @@ class TapBasis:
             signs = np.array([[1j], [-1j]])[: len(orbits)]
             factors = np.hstack([factors, signs * np.ones(imaginary.shape)])
             orbits = np.hstack([orbits, imaginary])
-        UNKNOWNS.check(orbits.shape[1])
+        limits.FIR_2D_DESIGN_TAPS.check(orbits.shape[1])
         self._images = list(zip(*np.divmod(orbits, size[1]), factors, strict=True))
 
     def taps(self, unknowns: Array) -> Array:

@@ -15,6 +15,7 @@ import zmq
 
 from ...common.errors import TapmillError
 from ...common.files import discard_left_by
+from ..control.sockets import private_folder
 from ..site import Site
 from .mesh import Mesh
 
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
 _PARENT = ""  # No worker can have this name.
 _REAP_SECONDS = 5
-_LONGEST_FOLDER = 60  # The path of a Unix socket holds about 100 bytes.
 
 
 def fork_sites(graph: "Graph", placed: Mapping[str, str]) -> Site:
@@ -35,8 +35,7 @@ def fork_sites(graph: "Graph", placed: Mapping[str, str]) -> Site:
     kept = {placed[name] for name, block in graph.blocks.items() if block.stays_with_caller}
     site_of_block = {name: _PARENT if w in kept else w for name, w in placed.items()}
     sites = list(dict.fromkeys([_PARENT, *site_of_block.values()]))
-    is_short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_FOLDER
-    folder = Path(tempfile.mkdtemp(prefix="tapmill-", dir=None if is_short else "/tmp"))
+    folder = Path(tempfile.mkdtemp(prefix="", dir=private_folder()))
     parent_id, children = os.getpid(), {}
     sys.stdout.flush()
     for name in sites[1:]:

@@ -35,7 +35,7 @@ class Running:
             *("tapmill", "run", "graph.toml", "--placement", "processes"),
             cwd=folder,
             stdin=subprocess.PIPE,
-            env=os.environ | {"TMPDIR": str(sockets)},
+            env=os.environ | {"XDG_RUNTIME_DIR": str(sockets)},
             start_new_session=True,
         )
         self.process.stdin.write(X[:100_000].tobytes())
@@ -76,6 +76,9 @@ def test_workers_end_with_the_run(start, how):
     run = start()
     (os.killpg if how == signal.SIGINT else os.kill)(run.process.pid, how)
     assert ending(run.process)[0] != 0
+    if how == signal.SIGKILL:  # It cannot remove its control socket; the next `ctl` does.
+        environment = os.environ | {"XDG_RUNTIME_DIR": str(run.sockets)}
+        subprocess.run(["tapmill", "ctl", "list"], env=environment, check=True)
     assert (run.folder / "out.npy").read_text() == "earlier"
     run.assert_nothing_is_left()
 
