@@ -9,9 +9,9 @@ import numpy as np
 from ...common.errors import TapmillError
 from ...designers import catalogue
 from ...designers.image.filters import ImageFilter
-from ...runtime.block import Block
 from ...runtime.formats import Chunk, ImageFormat
 from ...runtime.parameters import parameter
+from ..arithmetic_block import ArithmeticBlock
 from ..kernels.image_engine import Engine
 from .colour import FromBlack, Lifted, Planar, Transparent
 from .recycler import Recycler
@@ -28,12 +28,13 @@ EDGE = parameter(
 _SMOOTHING_PEAK = 1.5
 
 
-class ImageFilterBlock(Block):
+class ImageFilterBlock(ArithmeticBlock):
     """A block that runs an `ImageFilter` on every channel, without shifting the picture.
 
     A subclass names its `filter_class`, declares `filter` and `edge`, and defines `_engine`. If
     its filter is not a quarter-plane one, it defines `_stage` instead. On a subsampled plane,
-    `_engine` may get a folded filter of the same class: see `subsampled`.
+    `_engine` may get a folded filter of the same class: see `subsampled`, which also chooses the
+    engines of a fixed-point run.
     """
 
     filter_class: ClassVar[type[ImageFilter]]
@@ -80,6 +81,8 @@ class ImageFilterBlock(Block):
         self._successor = self._assemble(self._resolve(), *self.input_formats, *self.output_formats)
 
     def process(self, chunk: Chunk) -> Chunk:
+        if self._arithmetic:
+            chunk = self._arithmetic.quantised(chunk, self._working_type(self.input_formats[0]))
         out = self._allocate(self._due(self._received + len(chunk)))
         unfilled = out
         while len(chunk):
@@ -92,7 +95,7 @@ class ImageFilterBlock(Block):
             count = self._due(self._received)
             self._pipeline.run(piece, unfilled[:count])
             unfilled, self._given = unfilled[count:], self._given + count
-        return out
+        return self._leave(self._enter(out))
 
     def flush(self) -> Chunk:
         if rows := self._received % self._frame_items:
@@ -100,10 +103,11 @@ class ImageFilterBlock(Block):
                 f"the stream ended after {rows} of a frame's {self._frame_items} rows"
             )
         out = self._allocate(self._received - self._given)
+        nothing = self.input_formats[0].zeros(0).astype(self._working_type(self.input_formats[0]))
         for top in range(0, len(out), self._frame_items):
-            self._pipeline.run(self.input_formats[0].zeros(0), out[top : top + self._frame_items])
+            self._pipeline.run(nothing, out[top : top + self._frame_items])
         self._given = self._received
-        return out
+        return self._leave(self._enter(out))
 
     def _due(self, received: int) -> int:
         """How many more items can be given, once this many have come."""
@@ -112,7 +116,16 @@ class ImageFilterBlock(Block):
 
     def _allocate(self, items: int) -> Chunk:
         output = self.output_formats[0]
-        return self._recycler.empty((items, *output.item_shape), output.dtype)
+        return self._recycler.empty((items, *output.item_shape), self._working_type(output))
+
+    def _working_type(self, format: ImageFormat) -> np.dtype[Any]:
+        """Sums of data words are exact in double precision, until `_enter` limits them."""
+        return np.result_type(format.dtype, np.float64 if self._arithmetic else np.float32)
+
+    def _level(self, levels: Chunk) -> Chunk:
+        """In fixed point, a constant is the nearest multiple of the data step."""
+        step = self._arithmetic.fixed.data_step if self._arithmetic else None
+        return np.rint(levels / step) * step if step else levels
 
     def _shifts(self, filter: ImageFilter) -> list[int]:
         """The delay to remove on each axis: the nearest whole one, or of two the smaller."""
@@ -133,19 +146,20 @@ class ImageFilterBlock(Block):
             if has_alpha:
                 stage = Transparent(stage, plane, gain, smooths)
             elif plane.edge == "zero" and black.any():
-                return FromBlack(stage, black.astype(plane.dtype))
+                return FromBlack(stage, self._level(black).astype(plane.dtype))
             # With no black outside, H(u - black) + black is H(u) and a constant.
-            lift = (black * (1 - gain)).astype(plane.out_dtype)
+            lift = self._level(black * (1 - gain)).astype(plane.out_dtype)
             return Lifted(stage, lift) if np.abs(lift).max() > np.finfo(lift.dtype).eps else stage
 
         picture = Plane(
             size=(format.rows, format.columns),
             step=(1, 1),
             channels=format.channels,
-            dtype=np.dtype(format.dtype),
-            out_dtype=np.dtype(output.dtype),
+            dtype=self._working_type(format),
+            out_dtype=self._working_type(output),
             edge="zero" if self.conditions.causal else self.edge,
             shift=(shifts[-2], shifts[-1]),
+            arithmetic=self._arithmetic,
         )
         if format.subsampling:
             return Planar(make, format, picture, _black(format))

@@ -1,11 +1,14 @@
 """Stages that know what the channels mean: opacity, the level of black, and subsampled colour."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from ...common.errors import TapmillError
 from ...runtime.formats import Chunk, ImageFormat
 from ..kernels import opacity
+from ..kernels.fixed.opacity import FixedOpacity
 from ..kernels.image_engine import Scratch
 from .stages import Plane, Stage
 
@@ -25,13 +28,17 @@ class Transparent(Stage):
         self._inner, self.lookahead = inner, inner.lookahead
         self._gain = plane.out_dtype.type(gain)
         smooths = smooths and plane.out_dtype.kind == "f"
-        self._finish = opacity.divide_by_opacity if smooths else opacity.fill_with_own_colour
+        if plane.arithmetic and plane.out_dtype.kind == "c":
+            raise TapmillError("it cannot give complex pixels with opacity in fixed point")
+        steps: Any = FixedOpacity(gain.real, plane.arithmetic) if plane.arithmetic else opacity
+        self._premultiply = steps.premultiply
+        self._finish = steps.divide_by_opacity if smooths else steps.fill_with_own_colour
         self._waiting = np.empty((0, *plane.shape[1:]), plane.dtype)
         self._weighted, self._colours = Scratch(), (0,) * (plane.channels - 1)
 
     def run(self, rows: Chunk, out: Chunk) -> None:
         weighted = self._weighted.shaped(rows.shape, rows.dtype)
-        opacity.premultiply(_pixels(rows), _pixels(weighted), self._colours)
+        self._premultiply(_pixels(rows), _pixels(weighted), self._colours)
         self._inner.run(weighted, out)
         if len(self._waiting):
             rows = np.concatenate([self._waiting, rows])

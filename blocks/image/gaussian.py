@@ -3,6 +3,7 @@ from ...designers.catalogue import FilterSource
 from ...designers.image.blur import GaussianFilter, gaussian
 from ...designers.image.filters import ImageFilter
 from ...runtime.parameters import parameter
+from ..kernels.fixed.image import FixedGaussianEngine
 from ..kernels.gaussian import GaussianEngine
 from ..kernels.image_edges import Edge
 from .base import EDGE, ImageFilterBlock
@@ -33,5 +34,7 @@ class Gaussian(ImageFilterBlock):
 
     def _stage(self, filter: GaussianFilter, plane: Plane) -> Stage:
         filters = [filter.on_coarser_grid(step) for step in plane.step]
+        if plane.arithmetic:
+            return Frames(FixedGaussianEngine(filters, plane.edge, plane.arithmetic).run, plane)
         engine = GaussianEngine(filters, plane.shape[:2], plane.edge, plane.real_dtype)
         return Frames(engine.run, plane)

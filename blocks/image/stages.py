@@ -9,13 +9,14 @@ import numpy as np
 from ...common import limits
 from ...common.errors import TapmillError
 from ...runtime.formats import Chunk
+from ..kernels.fixed.arithmetic import Arithmetic
 from ..kernels.image_edges import Edge, extend, sources
 from ..kernels.image_engine import Engine, Scratch, Start
 
 #: A strip this size stays in a core's own cache between being extended and being filtered.
 _STRIP_BYTES = 1 << 19
 _STRIP_ROWS = 32
-_LONGEST_REFLECTION = 4096
+_LONGEST_RUN_IN = 4096
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Plane:
     edge: Edge
     #: The filter's delay that is to be removed, in pixels, down and across.
     shift: tuple[int, int]
+    #: In a fixed-point run. Pixels are then exact multiples of the data step, in double precision.
+    arithmetic: Arithmetic | None
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -130,14 +133,19 @@ class Strips(Stage):
         self._next_row = stop
 
     def _first_position(self, shift: int) -> int:
-        """A recursion starts at the border, or far enough outside to have settled on a mirror."""
+        """A recursion starts at the border, or far enough outside to have settled there."""
         memory = self._engine.memory
         if not memory:
             return shift
-        if self._plane.edge != "reflect":
+        edge, starts_settled = self._plane.edge, self._engine.starts_settled
+        if edge == "zero" or (edge == "replicate" and starts_settled):
             return 0
-        if memory > _LONGEST_REFLECTION:
-            raise TapmillError("the filter rings too long for reflected edges; use replicate")
+        if memory > _LONGEST_RUN_IN:
+            raise TapmillError(
+                "the filter rings too long for reflected edges; use replicate"
+                if starts_settled
+                else 'the filter rings too long for these edges in fixed point; use edge = "zero"'
+            )
         return min(0, shift - memory)
 
 

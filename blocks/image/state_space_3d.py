@@ -2,9 +2,11 @@ import numpy as np
 
 from ...common import limits
 from ...designers.catalogue import FilterSource
+from ...designers.csd.integers import HEADROOM_BITS
 from ...designers.image.filters import StateSpaceFilter
 from ...runtime.formats import Chunk
 from ...runtime.parameters import parameter
+from ..kernels.fixed.image import FixedTimeEngine
 from ..kernels.image_edges import Edge
 from ..kernels.image_engine import Scratch, Start
 from ..kernels.state_space import StateSpaceEngine, TimeEngine
@@ -39,7 +41,12 @@ class _Timeline:
     """Recurses in time, and filters the terms that this gives in space, `late_frames` behind."""
 
     def __init__(self, filter: StateSpaceFilter, plane: Plane, late_frames: int) -> None:
-        self._time = TimeEngine(filter, plane.real_dtype)
+        self._time: TimeEngine | FixedTimeEngine
+        if plane.arithmetic:
+            wider = plane.arithmetic.widened(HEADROOM_BITS)  # The terms may cancel each other.
+            self._time, plane = FixedTimeEngine(filter, wider), plane.replace(arithmetic=wider)
+        else:
+            self._time = TimeEngine(filter, plane.real_dtype)
         self._space = [
             engine_stage(StateSpaceEngine, spatial, plane) for spatial in self._time.spatial_filters
         ]

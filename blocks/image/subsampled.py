@@ -14,12 +14,15 @@ from ...designers.image.filters import Fir2dFilter, ImageFilter, StateSpaceFilte
 from ...designers.image.reduction import reduce_axis
 from ...runtime.formats import Chunk
 from ..kernels.enlargement import coarse_taps, cubic_table, enlarge
+from ..kernels.fixed.image import fixed_engine
 from ..kernels.image_engine import Engine, Scratch, settling_pixels
 from .stages import Plane, Stage, Strips, as_real
 
 #: Folding the cubic in takes at most this many more states on an axis.
 _CUBIC_STATES = 4
 _LONGEST_FOLDED_PIXELS = 2048
+#: These hold its weights exactly, for a sample at every second or fourth pixel.
+_CUBIC_FRACTION_BITS = 7
 
 
 def engine_stage(engine: Callable[[Any, Any], Engine], filter: ImageFilter, plane: Plane) -> Stage:
@@ -29,6 +32,8 @@ def engine_stage(engine: Callable[[Any, Any], Engine], filter: ImageFilter, plan
             return _FullSize(engine_stage(engine, filter, plane.replace(step=(1, 1))), plane)
         filter, shift = folded
         plane = plane.replace(size=plane.shape[:2], step=(1, 1), shift=shift)
+    if plane.arithmetic:
+        return Strips(fixed_engine(filter, plane.arithmetic), plane)
     return Strips(engine(filter, plane.real_dtype), plane)
 
 
@@ -72,13 +77,29 @@ class _FullSize(Stage):
             cubic_table(length, step, plane.real_dtype)
             for length, step in zip(plane.size, plane.step, strict=True)
         ]
+        if plane.arithmetic:
+            self._tables = [
+                (samples, np.rint(np.ldexp(weights, _CUBIC_FRACTION_BITS)).astype(np.int64))
+                for samples, weights in self._tables
+            ]
         self._wide, self._full, self._filtered = Scratch(), Scratch(), Scratch()
 
     def run(self, rows: Chunk, out: Chunk) -> None:
         shape, (down, across) = (*self._plane.size, self._plane.channels), self._plane.step
-        wide = self._wide.shaped((len(rows), *shape[1:]), rows.dtype)
-        full = self._full.shaped(shape, rows.dtype)
+        if arithmetic := self._plane.arithmetic:
+            sums = self._enlarged(arithmetic.to_words(rows).astype(np.int64))
+            full = arithmetic.to_stream(
+                arithmetic.narrowed(sums, 2 * _CUBIC_FRACTION_BITS), rows.dtype
+            )
+        else:
+            full = self._enlarged(as_real(rows)).view(rows.dtype)
         filtered = self._filtered.shaped(shape, out.dtype)
-        enlarge(as_real(rows), *self._tables, as_real(wide), as_real(full))
         self._inner.run(full, filtered)
         out[...] = filtered[::down, ::across]
+
+    def _enlarged(self, coarse: Chunk) -> Chunk:
+        shape = (*self._plane.size, coarse.shape[2])
+        wide = self._wide.shaped((len(coarse), *shape[1:]), coarse.dtype)
+        full = self._full.shaped(shape, coarse.dtype)
+        enlarge(coarse, *self._tables, wide, full)
+        return full

@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from ...runtime.formats import Chunk
+from .fixed.arithmetic import Arithmetic
 from .ramp import ramp_samples
 
 
@@ -14,11 +15,20 @@ class Engine(Protocol):
     def process(self, chunk: Chunk) -> Chunk: ...
 
 
+def blend(old: Chunk, new: Chunk, share: Chunk, arithmetic: Arithmetic | None) -> Chunk:
+    """`share` of the way from `old` to `new`. With an `arithmetic`, those are its data words."""
+    if arithmetic:
+        return arithmetic.blend(old, new, share)
+    return (old + share * (new - old)).astype(old.dtype)
+
+
 class Crossfade:
     """Runs an engine, and fades to each new one along half a cosine, however the stream is cut."""
 
-    def __init__(self, engine: Engine, rate_hz: float | None) -> None:
-        self.engine = engine
+    def __init__(
+        self, engine: Engine, rate_hz: float | None, arithmetic: Arithmetic | None
+    ) -> None:
+        self.engine, self._arithmetic = engine, arithmetic
         self._length = ramp_samples(rate_hz)
         self._incoming: Engine | None = None
         self._waiting: tuple[Engine, int] | None = None
@@ -41,7 +51,7 @@ class Crossfade:
         old, new = self.engine.process(fading), self._incoming.process(fading)
         progress = np.maximum(self._position + 1 + np.arange(len(fading)), 0) / self._length
         share = 0.5 - 0.5 * np.cos(np.pi * progress)
-        mixed = (old + share[:, np.newaxis] * (new - old)).astype(old.dtype)
+        mixed = blend(old, new, share[:, np.newaxis], self._arithmetic)
         self._position += len(fading)
         if self._position < self._length:
             return mixed

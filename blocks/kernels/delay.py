@@ -16,20 +16,42 @@ from .simd_mixed import aligned, gather_pairs, sum_lanes
 _TILE = 256
 
 
-class DelayEngine:
+class DelayLine:
     """Delays each sample by its own amount, which is held within `shortest` and `longest`.
 
-    `polynomials` are those of `farrow.fit_polynomials`. The filter needs `taps / 2 - 1` samples of
-    delay; `latency` of them are added to the output, and the rest are the shortest delay.
+    The filter needs `taps / 2 - 1` samples of delay; `latency` of them are added to the output,
+    and the rest are the shortest delay.
     """
+
+    def __init__(self, taps: int, longest: float, latency: int) -> None:
+        self.shortest = taps / 2 - 1 - latency
+        self.longest = max(float(longest), self.shortest)
+        self._waiting = np.zeros((latency, 1))
+
+    def process(self, chunk: Chunk, delays: Chunk) -> Chunk:
+        """`delays` has a row for each sample, and one column or one for each channel."""
+        raise NotImplementedError
+
+    def _after_waiting(self, delays: Chunk) -> Chunk:
+        """A delay belongs to an output sample, so it waits out the latency with that sample."""
+        latency, columns = len(self._waiting), max(self._waiting.shape[1], delays.shape[1])
+        if not latency:
+            return delays
+        queue = np.empty((latency + len(delays), columns))
+        queue[:latency], queue[latency:] = self._waiting, delays
+        self._waiting = queue[len(delays) :].copy()
+        return queue
+
+
+class DelayEngine(DelayLine):
+    """In floating point. `polynomials` are those of `farrow.fit_polynomials`."""
 
     def __init__(
         self, polynomials: Chunk, longest: float, latency: int, format: SignalFormat
     ) -> None:
         self._real_type = np.dtype(format.as_real().dtype)
         taps = polynomials.shape[1]
-        self.shortest = taps / 2 - 1 - latency
-        self.longest = max(float(longest), self.shortest)
+        super().__init__(taps, longest, latency)
         # Oldest tap first, highest power first, and zeros ahead to fill whole vectors.
         padding = -taps % (REGISTER_BYTES // self._real_type.itemsize) * (taps > 2)
         rows = np.pad(polynomials[::-1, ::-1], [(0, 0), (padding, 0)])
@@ -39,17 +61,15 @@ class DelayEngine:
         limits.HISTORY_VALUES.check(ring_length * format.channels)
         self._rings = np.zeros((parts, ring_length + span), self._real_type)
         self._position = 0
-        self._waiting = np.zeros((latency, 1))
         self._starts = np.zeros(_TILE, np.int32)
         self._scratch = aligned(np.zeros((2, _TILE), self._real_type))
 
     def process(self, chunk: Chunk, delays: Chunk) -> Chunk:
-        """`delays` has a row for each sample, and one column or one for each channel."""
         samples = chunk.view(self._real_type)
         output = np.empty_like(samples)
         self._position = _run(
             samples,
-            self._after_waiting(delays) if len(self._waiting) else delays,
+            self._after_waiting(delays),
             output,
             self._polynomials,
             self._rings,
@@ -60,14 +80,6 @@ class DelayEngine:
             self._scratch,
         )
         return output.view(chunk.dtype)
-
-    def _after_waiting(self, delays: Chunk) -> Chunk:
-        """A delay belongs to an output sample, so it waits out the latency with that sample."""
-        latency, columns = len(self._waiting), max(self._waiting.shape[1], delays.shape[1])
-        queue = np.empty((latency + len(delays), columns))
-        queue[:latency], queue[latency:] = self._waiting, delays
-        self._waiting = queue[len(delays) :].copy()
-        return queue
 
 
 @kernel

@@ -12,17 +12,24 @@ from .iir import IirEngine
 
 
 class Series:
-    """Filters in series, of which only the last may turn a real stream into a complex one."""
+    """Filters in series, of which only the last may turn a real stream into a complex one.
+
+    With `real`, the stream is complex, the last filter is a Hilbert filter, and only the real part
+    of its output is given.
+    """
 
     def __init__(
-        self, filters: Sequence[FirFilter | IirFilter | HilbertFilter], format: SignalFormat
+        self,
+        filters: Sequence[FirFilter | IirFilter | HilbertFilter],
+        format: SignalFormat,
+        real: bool,
     ) -> None:
-        self._engines = [_engine_for(filter, format) for filter in filters]
+        self._engines, self._real = [_engine_for(filter, format) for filter in filters], real
 
     def process(self, chunk: Chunk) -> Chunk:
         for engine in self._engines:
             chunk = engine.process(chunk)
-        return chunk
+        return np.ascontiguousarray(chunk.real) if self._real else chunk
 
 
 class _TwoPaths:

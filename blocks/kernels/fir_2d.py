@@ -20,7 +20,7 @@ _BAND = (0,) * 8
 def convolution(taps: Chunk, dtype: Any) -> Engine:
     """The quickest engine for these taps, on pixels of this real type."""
     if np.iscomplexobj(taps):
-        return _ComplexTaps(convolution(taps.real, dtype), convolution(taps.imag, dtype))
+        return ComplexTaps(convolution(taps.real, dtype), convolution(taps.imag, dtype))
     if min(taps.shape) > 2 and taps.size >= _SEPARATED_TAPS and _is_outer_product(taps, dtype):
         row, column = np.unravel_index(np.abs(taps).argmax(), taps.shape)
         down, along = taps[:, [column]], taps[[row]] / taps[row, column]
@@ -66,7 +66,7 @@ class _Spectral(_Direct):
             out[..., channel] = circular[rows - len(out) : rows, columns - out.shape[1] : columns]
 
 
-class _ComplexTaps(Engine):
+class ComplexTaps(Engine):
     """Its output has real and imaginary channels in turn; so has its input, if as many."""
 
     def __init__(self, real: Engine, imaginary: Engine) -> None:

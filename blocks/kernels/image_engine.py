@@ -26,6 +26,8 @@ class Engine:
     overlap = (0, 0)
     #: Pixels that it takes a recursion to forget its state; 0 if there is none.
     memory = 0
+    #: Whether it honours `Start.REPEATS`. If not, it is run in from `memory` pixels outside.
+    starts_settled = True
 
     def run(self, strip: Chunk, out: Chunk, start: Start | None) -> None:
         """Fill `out` with the response to `strip`. `start` is given with a frame's first strip.

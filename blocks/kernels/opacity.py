@@ -11,7 +11,7 @@ from .compiler import kernel
 #: Opacity that cannot be told from rounding noise.
 _INVISIBLE = 2.0**-22
 #: Below this opacity, a filter's ripple can outweigh what is being averaged.
-_FAINT = 1 / 64
+FAINT = 1 / 64
 
 
 @kernel
@@ -29,7 +29,7 @@ def divide_by_opacity(pixels: Any, gain: float, filtered: Any, colours: Any) -> 
     for k in range(len(filtered)):
         opacity = filtered[k, last] / gain
         filtered[k, last] = min(max(opacity, 0), 1)
-        if opacity >= _FAINT:
+        if opacity >= FAINT:
             scale = filtered.dtype.type(1 / opacity)
             for channel in range(last):
                 filtered[k, channel] *= scale

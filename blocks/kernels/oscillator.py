@@ -48,8 +48,9 @@ class Oscillator:
         self._phase = int(phases[-1])
         return phases[:-1]
 
-    def mix(self, chunk: Chunk, *, real: bool = False) -> Chunk:
+    def mix(self, chunk: Chunk, *, real: bool = False, halved: bool = False) -> Chunk:
         """Advance, and give the product with a real or complex chunk, or only its real part."""
+        chunk = 0.5 * chunk if halved else chunk
         dtype = self._table.dtype if real else np.result_type(self._table.dtype, np.complex64)
         if self._cycles.is_moving:
             product = chunk * np.exp(1j * RADIANS_PER_UNIT * self.phases(len(chunk)))[:, None]

@@ -3,14 +3,19 @@ import functools
 import numpy as np
 
 from ...runtime.formats import Chunk
-from .combining import Combining
+from ..arithmetic_block import ArithmeticBlock
+from .combining import Combining, as_parts
 
 
-class Add(Combining):
+class Add(Combining, ArithmeticBlock):
     """Add signals or images: y = x1 + x2 + ...
 
     A one-channel input is added to every channel. An input that ends early goes on as zeros.
     """
 
     def process(self, *chunks: Chunk) -> Chunk:
-        return functools.reduce(np.add, chunks)
+        if not self._arithmetic:
+            return functools.reduce(np.add, chunks)
+        terms = as_parts(chunks, self.output_formats[0], self._arithmetic)
+        sums = functools.reduce(np.add, (term.astype(np.int64) for term in terms))
+        return self._leave(self._arithmetic.narrowed(sums, 0))[..., 0]

@@ -8,10 +8,12 @@ from ...common import limits
 from ...common.errors import TapmillError
 from ...designers.fractional import farrow, solvers
 from ...designers.fractional.model import Model
-from ...runtime.block import Block
 from ...runtime.formats import Chunk, SignalFormat
 from ...runtime.parameters import parameter
-from ..kernels.delay import DelayEngine
+from ..arithmetic_block import ArithmeticBlock
+from ..kernels.crossfade import blend
+from ..kernels.delay import DelayEngine, DelayLine
+from ..kernels.fixed.delay import FixedDelayEngine
 from ..kernels.ramp import Ramp, ramp_samples
 
 _DEFAULT_MAX_SAMPLES = 1 << 16
@@ -19,7 +21,7 @@ _DEFAULT_MAX_SAMPLES = 1 << 16
 _ROUNDING = 2e-7
 
 
-class Delay(Block):
+class Delay(ArithmeticBlock):
     """Delay by any amount, fixed or changing at every sample: y[n] = x(n - D[n]).
 
     D is the sum of `delay_samples`, `delay_seconds` and the optional `delay` input, which has one
@@ -71,7 +73,7 @@ class Delay(Block):
         is_causal = self.conditions.realtime or self.conditions.causal
         self.latency = 0 if is_causal else self.taps // 2 - 1
         self._curve_scale = self._in_samples(1) if self.input_unit == "seconds" else 1
-        self._engine = DelayEngine(self._polynomials(format), self._longest(), self.latency, format)
+        self._engine = self._new_engine(format)
         self._position = 0
 
         seconds = self.transition_seconds
@@ -79,10 +81,13 @@ class Delay(Block):
         self._transition_length = max(1, round(length))
         self._target = self._checked_setting()
         self._setting = Ramp(self._target, self._transition_length)
-        self._leaving: tuple[DelayEngine, float] | None = None
+        self._leaving: tuple[DelayLine, float] | None = None
         return format
 
     def process(self, chunk: Chunk, curve: Chunk | None = None) -> Chunk:
+        return self._leave(self._delayed(self._enter(chunk), curve))
+
+    def _delayed(self, chunk: Chunk, curve: Chunk | None) -> Chunk:
         if self.conditions.realtime and not self._position:
             # A live run compiles its kernels by sending zeros, which as delays are refused.
             self._engine.process(chunk[:0], np.zeros((0, 1)))
@@ -104,10 +109,11 @@ class Delay(Block):
     def flush(self) -> Chunk:
         # The delays of these last outputs have arrived already.
         silence = self.input_formats[0].zeros(self.latency)
-        return self.process(silence) if self.latency else silence
+        return self.process(silence) if self.latency else self.output_formats[0].zeros(0)
 
     def _begin_crossfade(self) -> None:
-        self._leaving = copy.deepcopy(self._engine), self._setting.target
+        shared = {id(self._arithmetic): self._arithmetic}  # The copy's overflows count too.
+        self._leaving = copy.deepcopy(self._engine, shared), self._setting.target
         self._setting = Ramp(self._target, self._transition_length)
         self._share = Ramp(0, self._transition_length)
         self._share.move_to(1)
@@ -122,12 +128,12 @@ class Delay(Block):
             engine.process(chunk[:count], self._delays(count, offset, during))
             for engine, offset in (self._leaving, (self._engine, self._setting.target))
         )
-        mixed = (old + self._share.advance(count) * (new - old)).astype(chunk.dtype)
+        mixed = blend(old, new, self._share.advance(count), self._arithmetic)
         self._position += count
         if self._position < self._fade_end:
             return mixed
         self._leaving = None
-        return np.concatenate([mixed, self.process(chunk[count:], after)])
+        return np.concatenate([mixed, self._delayed(chunk[count:], after)])
 
     def _delays(self, count: int, offset: float | Chunk, curve: Chunk | None) -> Chunk:
         if curve is None:
@@ -168,15 +174,23 @@ class Delay(Block):
             reason = "but it cannot be negative"
         return TapmillError(f"{subject} is {delay:.8g} samples, {reason}")
 
-    def _polynomials(self, format: SignalFormat) -> Chunk:
+    def _new_engine(self, format: SignalFormat) -> DelayLine:
+        if not self._arithmetic:
+            polynomials = self._polynomials(format.as_real().dtype)
+            return DelayEngine(polynomials, self._longest(), self.latency, format)
+        return FixedDelayEngine(
+            self._polynomials("float64"), self._longest(), self.latency, format, self._arithmetic
+        )
+
+    def _polynomials(self, dtype: str) -> Chunk:
         if self.method == "lagrange":
             if self.cutoff_hz is not None:
                 raise TapmillError("Lagrange taps have no cut-off; leave it out")
             solve = functools.partial(solvers.lagrange, self.taps)
         else:
-            model = Model.lowpass(self.taps, self.cutoff_hz, format.rate_hz)
+            model = Model.lowpass(self.taps, self.cutoff_hz, self.input_formats[0].rate_hz)
             solve = functools.partial(solvers.least_squares, model, self.taps)
-        return farrow.fit_polynomials(solve, self.taps, format.as_real().dtype)
+        return farrow.fit_polynomials(solve, self.taps, dtype)
 
     def _longest(self) -> float:
         if self.max_samples is not None and self.max_seconds is not None:

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import get_args
+from typing import ClassVar, get_args
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from ...designers import catalogue
 from ...designers.catalogue import FilterSource
 from ...designers.filters import FirFilter, HilbertFilter, IirFilter
 from ...designers.hilbert.sideband import Filters
-from ...runtime.block import Block
-from ...runtime.formats import SignalFormat
-from ..kernels.crossfade import Crossfade
+from ...runtime.formats import Chunk, SignalFormat
+from ..arithmetic_block import ArithmeticBlock
+from ..kernels.crossfade import Crossfade, Engine
 from ..kernels.engines import Series
+from ..kernels.fixed.filters import FixedSeries
 from ..kernels.ramp import ramp_samples
 
 # A recursive filter runs unheard until its start has died away to this, or for this many fades.
@@ -25,29 +26,37 @@ _LONGEST_SETTLING_FADES = 10
 _REHEARSED_COUNTS = (1, 4096)
 
 
-class Filtering(Block):
+class Filtering(ArithmeticBlock):
     """Runs filters in series, through `self._running.process`."""
+
+    _keeps_real_part: ClassVar[bool] = False
+
+    def process(self, chunk: Chunk) -> Chunk:
+        return self._leave(self._running.process(self._enter(chunk)))
+
+    def _series(self, filters: Filters) -> Engine:
+        arguments = filters, self._filtered_format, self._keeps_real_part
+        return FixedSeries(*arguments, self._arithmetic) if self._arithmetic else Series(*arguments)
 
     def _run_filters(self, filters: Filters, format: SignalFormat) -> None:
         self._filters, self._filtered_format = filters, format
-        self._running = Crossfade(Series(filters, format), format.rate_hz)
+        self._running = Crossfade(self._series(filters), format.rate_hz, self._arithmetic)
         self.latency = _latency(filters)
         limits.HISTORY_VALUES.check(self.latency * format.channels)
 
     def _swap_filters(self, filters: Filters) -> None:
         """Fade to new filters. Only a live run can change its latency; any other keeps it."""
         format, spare = self._filtered_format, self.latency - _latency(filters)
-        if self.conditions.realtime:
-            self.latency -= spare
-        elif spare < 0:
+        if spare < 0 and not self.conditions.realtime:
             raise TapmillError(
                 f"the new filter delays by {_latency(filters)} samples, and the stream is lined up "
                 f"for {self.latency}; start with the filter that has the longest delay"
             )
-        elif spare:
+        if spare and not self.conditions.realtime:
             filters = (FirFilter(np.append(np.zeros(spare), 1)), *filters)
         settling = sum(_settling_samples(filter, format.rate_hz) for filter in filters)
-        self._running.switch_to(Series(filters, format), settling)
+        self._running.switch_to(self._series(filters), settling)
+        self.latency = _latency(filters) if self.conditions.realtime else self.latency
 
     def start(self) -> None:
         if self.conditions.realtime:
@@ -55,9 +64,9 @@ class Filtering(Block):
 
     def _rehearse(self, filters: Filters) -> None:
         """Load the kernels that these filters may need, so that live audio never waits for them."""
-        engine = Series(filters, self._filtered_format)
+        engine = self._series(filters)
         for count in _REHEARSED_COUNTS:
-            engine.process(self._filtered_format.zeros(count))
+            engine.process(self._enter(self._filtered_format.zeros(count)))
 
 
 def resolve_hilbert(source: FilterSource, methods: object, rate_hz: float | None) -> HilbertFilter:

@@ -4,7 +4,7 @@ from ...common.errors import TapmillError
 from ...designers import catalogue
 from ...designers.catalogue import FilterSource
 from ...designers.filters import FirFilter
-from ...runtime.formats import Chunk, SignalFormat
+from ...runtime.formats import SignalFormat
 from ...runtime.parameters import parameter
 from .filtering import Filtering
 
@@ -23,9 +23,6 @@ class Fir(Filtering):
         filter = catalogue.resolve(self.filter, FirFilter, format.rate_hz)
         self._run_filters((filter,), format)
         return format.as_complex() if np.iscomplexobj(filter.taps) else format
-
-    def process(self, chunk: Chunk) -> Chunk:
-        return self._running.process(chunk)
 
     def update(self, name: str) -> None:
         (before,), (after,) = self.input_formats, self.output_formats

@@ -2,7 +2,7 @@ from typing import Literal, TypeAlias
 
 from ...designers.catalogue import FilterSource
 from ...designers.hilbert.sideband import Filters, by_method
-from ...runtime.formats import Chunk, SignalFormat
+from ...runtime.formats import SignalFormat
 from ...runtime.parameters import parameter
 from .filtering import Filtering, resolve_hilbert
 
@@ -24,9 +24,6 @@ class Hilbert(Filtering):
     def prepare(self, format: SignalFormat) -> SignalFormat:
         self._run_filters(self._design(format.rate_hz), format)
         return format.as_complex()
-
-    def process(self, chunk: Chunk) -> Chunk:
-        return self._running.process(chunk)
 
     def update(self, name: str) -> None:
         self._swap_filters(self._design(self.input_formats[0].rate_hz))

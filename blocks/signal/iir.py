@@ -3,7 +3,7 @@ import numpy as np
 from ...designers import catalogue
 from ...designers.catalogue import FilterSource
 from ...designers.filters import IirFilter
-from ...runtime.formats import Chunk, SignalFormat
+from ...runtime.formats import SignalFormat
 from ...runtime.parameters import parameter
 from .filtering import Filtering
 
@@ -11,8 +11,8 @@ from .filtering import Filtering
 class Iir(Filtering):
     """An IIR filter, as second-order sections in series.
 
-    Each gives y[n] = b0 x[n] + b1 x[n - 1] + b2 x[n - 2] - a1 y[n - 1] - a2 y[n - 2]. The
-    arithmetic is float64 whatever the stream holds, so poles may lie very close to the unit circle.
+    Each gives y[n] = b0 x[n] + b1 x[n - 1] + b2 x[n - 2] - a1 y[n - 1] - a2 y[n - 2]. Floating
+    point is float64 whatever the stream holds, so poles may lie very close to the unit circle.
     """
 
     filter: FilterSource = parameter(
@@ -22,9 +22,6 @@ class Iir(Filtering):
     def prepare(self, format: SignalFormat) -> SignalFormat:
         self._run_filters((self._resolve(),), format)
         return format
-
-    def process(self, chunk: Chunk) -> Chunk:
-        return self._running.process(chunk)
 
     def update(self, name: str) -> None:
         self._swap_filters((self._resolve(),))

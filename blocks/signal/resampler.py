@@ -5,19 +5,21 @@ import numpy as np
 
 from ...common import limits
 from ...common.errors import TapmillError
-from ...runtime.block import Block
 from ...runtime.formats import Chunk, SignalFormat
 from ...runtime.parameters import parameter
+from ..arithmetic_block import ArithmeticBlock
+from ..kernels.fixed.resampler import FixedResampler
 
 #: soxr works in blocks, and holds back fewer than this many samples at the lower of the rates.
 _HELD_SAMPLES = 2304
 
 
-class Resampler(Block):
+class Resampler(ArithmeticBlock):
     """Change the sample rate: n samples become round(n * rate_hz / input rate), lined up.
 
     The band is flat to 0.45 of the lower rate, and what lies above half of it is removed by
     120 dB. It uses soxr, which gives its output in bursts. Equal rates pass through exactly.
+    In fixed point it is a polyphase FIR, and the rates must be in a ratio of small whole numbers.
     """
 
     rate_hz: float = parameter("The new sample rate.")
@@ -29,18 +31,30 @@ class Resampler(Block):
         ratio = self.rate_hz / format.rate_hz
         limits.RESAMPLING_RATIO.check(max(ratio, 1 / ratio))
         limits.HISTORY_VALUES.check(2 * _HELD_SAMPLES * max(ratio, 1 / ratio) * format.channels)
-        self._stream = None if ratio == 1 else _Stream(format, self.rate_hz)
-        self.buffering = math.ceil(_HELD_SAMPLES * max(ratio, 1)) if self._stream else 0
+        self._stream: _Stream | FixedResampler | None = None
+        if ratio != 1 and self._arithmetic:
+            self._stream = FixedResampler(format, self.rate_hz, self._arithmetic)
+        elif ratio != 1:
+            self._stream = _Stream(format, self.rate_hz)
+        self.buffering = self._stream.buffering if self._stream else 0
+        self._has_ended = False
         if format.length is None:
             return output
         return output.replace(length=math.floor(format.length * ratio + 0.5))
 
     def process(self, chunk: Chunk) -> Chunk:
-        return self._stream.resample(chunk) if self._stream else chunk
+        return self._resampled(chunk, last=False)
 
     def flush(self) -> Chunk:
-        nothing = self.input_formats[0].zeros(0)
-        return self._stream.resample(nothing, last=True) if self._stream else nothing
+        return self._resampled(self.input_formats[0].zeros(0), last=True)
+
+    def _resampled(self, chunk: Chunk, last: bool) -> Chunk:
+        if self._has_ended and len(chunk):
+            raise TapmillError("its stream has ended; reset it to start another")
+        values = self._enter(chunk)
+        if self._stream and not self._has_ended:
+            values, self._has_ended = self._stream.resample(values, last), last
+        return self._leave(values)
 
 
 class _Stream:
@@ -53,13 +67,10 @@ class _Stream:
         self._reach = math.ceil(2 * _HELD_SAMPLES * max((format.rate_hz or 0) / rate_hz, 1))
         self._recent = format.zeros(self._reach)  # A ring, indexed by position in the stream.
         self._position = 0
+        self.buffering = math.ceil(_HELD_SAMPLES * max(rate_hz / (format.rate_hz or 1), 1))
         self._soxr = self._open()
 
     def resample(self, chunk: Chunk, last: bool = False) -> Chunk:
-        if self._soxr is None:
-            if len(chunk):
-                raise TapmillError("its stream has ended; reset it to start another")
-            return chunk
         self._remember(chunk)
         output = self._soxr.resample_chunk(chunk.view(self._real_type), last)
         if last:

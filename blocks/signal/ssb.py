@@ -12,8 +12,8 @@ from ...designers.filters import HilbertFilter
 from ...designers.hilbert.sideband import Filters, Method, around, by_method, mirrored
 from ...runtime.formats import SignalFormat
 from ...runtime.parameters import parameter
-from ..kernels.oscillator import Oscillator
 from .filtering import Filtering, resolve_hilbert
+from .mixer import oscillator
 
 _POOR_SUPPRESSION_DB = 30
 
@@ -38,7 +38,13 @@ class Ssb(Filtering):
         self._run_filters(self._for_sideband(self._designed), filtered)
 
     def _start_carrier(self, first_sample: int) -> None:
-        self._oscillator = Oscillator(self._shift_hz, self.input_formats[0], first_sample)
+        format = self.input_formats[0]
+        self._oscillator = oscillator(self._arithmetic, self._shift_hz, format, first_sample)
+
+    @staticmethod
+    def _without_centre(format: SignalFormat) -> SignalFormat:
+        """Audio has no radio frequency, nor can it give one to what it modulates."""
+        return format.replace(tags={k: v for k, v in format.tags.items() if k != "centre_hz"})
 
     def update(self, name: str) -> None:
         self._check_carrier()

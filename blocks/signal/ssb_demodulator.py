@@ -8,15 +8,17 @@ class SsbDemodulator(Ssb):
     It moves the carrier to 0 Hz, keeps the band on one side of that, and takes the real part.
     """
 
+    _keeps_real_part = True
+
     def prepare(self, format: SignalFormat) -> SignalFormat:
         self._prepare_filters(format.as_complex(), format)
         self._start_carrier(first_sample=-format.lag)
-        # The filters double their side, which suits a real signal: half of it lies elsewhere.
-        self._gain = 0.5 if format.is_complex else 1.0
-        return format.as_real()
+        return self._without_centre(format.as_real())
 
     def process(self, chunk: Chunk) -> Chunk:
-        return self._gain * self._running.process(self._oscillator.mix(chunk)).real
+        # The filters double their side, which suits a real signal: half of it lies elsewhere.
+        mixed = self._oscillator.mix(self._enter(chunk), halved=self.input_formats[0].is_complex)
+        return self._leave(self._running.process(mixed))
 
     @property
     def _shift_hz(self) -> float:

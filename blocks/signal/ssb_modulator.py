@@ -19,10 +19,11 @@ class SsbModulator(Ssb):
         self._prepare_filters(format, output)
         # The carrier is delayed with the audio, so a demodulator finds it in phase.
         self._start_carrier(first_sample=-(format.lag + self.latency))
-        return output
+        return self._without_centre(output)
 
     def process(self, chunk: Chunk) -> Chunk:
-        return self._oscillator.mix(self._running.process(chunk), real=not self.iq)
+        analytic = self._running.process(self._enter(chunk))
+        return self._leave(self._oscillator.mix(analytic, real=not self.iq))
 
     @property
     def _shift_hz(self) -> float:

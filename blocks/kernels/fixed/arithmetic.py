@@ -4,11 +4,13 @@ Words travel between engines as int32 arrays shaped like the chunk, in which a c
 neighbouring columns, I and Q.
 """
 
+import dataclasses
 import math
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ....common import limits
 from ....common.fixed_point import FixedPoint
 from ....runtime.formats import Chunk, Format
 from ..compiler import inlined, kernel
@@ -18,6 +20,7 @@ _Format = TypeVar("_Format", bound=Format)
 _FLOAT32_BITS = 24
 # Larger values are held here on the way in, so that they fit our own integers.
 _LARGEST = 2.0**62
+_SHARE_BITS = 15
 
 
 class Modes(NamedTuple):
@@ -58,6 +61,10 @@ class Arithmetic:
         _quantise(values.ravel(), 1 / self.fixed.data_step, self.modes, self.tally, words.ravel())
         return words
 
+    def quantised(self, chunk: Chunk, dtype: Any) -> Chunk:
+        """The samples that `to_words` leaves, as `dtype`."""
+        return self.to_stream(self.to_words(chunk), dtype)
+
     def to_stream(self, words: Chunk, dtype: Any) -> Chunk:
         values = words.astype(np.finfo(dtype).dtype, order="C")
         values *= self.fixed.data_step
@@ -69,11 +76,40 @@ class Arithmetic:
         narrow_all(sums.ravel(), shift, self.modes, self.tally, words.ravel())
         return words
 
+    def limited(self, values: Chunk, shift: int = 0) -> Chunk:
+        """`narrowed`, for values that are in no accumulator."""
+        words, modes = np.empty(values.shape, np.int32), self.modes._replace(accumulator_bits=64)
+        narrow_all(values.ravel(), shift, modes, self.tally, words.ravel())
+        return words
+
+    def blend(self, old: Chunk, new: Chunk, share: Chunk) -> Chunk:
+        """`crossfade.blend` for words, with one rounding. It cannot overflow."""
+        weight = np.rint(share * (1 << _SHARE_BITS)).astype(np.int64)
+        sums = old * ((1 << _SHARE_BITS) - weight) + new * weight
+        return self.limited(sums, _SHARE_BITS)
+
+    def widened(self, integer_bits: int) -> "Arithmetic":
+        """With this many more, as far as a word allows. It keeps the same record."""
+        fixed, more = self.fixed, min(integer_bits, limits.WORD_BITS.most - self.fixed.data_bits)
+        bits = {"data_bits": fixed.data_bits + more, "integer_bits": fixed.integer_bits + more}
+        wider = Arithmetic(dataclasses.replace(fixed, **bits))
+        wider.tally = self.tally
+        return wider
+
     def statistics(self) -> dict[str, Any]:
         """The overflows, and how far below its limit the fullest word stayed."""
         fullest = np.ldexp(self.tally[1:], -np.arange(64)).max()
         headroom = {"headroom_db": round(-20 * math.log10(fullest), 2) + 0.0} if fullest else {}
         return {"overflows": int(self.tally[0]), **headroom}
+
+
+def for_pixels(fixed: FixedPoint) -> FixedPoint:
+    """The format for images, which has at least two integer bits, so that it holds white."""
+    return dataclasses.replace(fixed, integer_bits=max(fixed.integer_bits, 2))
+
+
+def word_columns(format: Format) -> int:
+    return format.channels * (1 + format.is_complex)
 
 
 @inlined

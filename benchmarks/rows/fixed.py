@@ -1,0 +1,45 @@
+"""A FIR filter in 16-bit fixed point, against our own direct float32 one."""
+
+from functools import partial
+
+import numpy as np
+
+from tapmill import blocks, runtime
+from tapmill.blocks.kernels.fir_direct import DirectFir
+
+from ..harness import Row, within
+from .fir import _REPEATS, _SAMPLES, Process, _noise, _streamed
+
+_FORMAT = runtime.SignalFormat()
+_OFFSETS = np.arange(256) - 127.5
+
+
+def _fixed(taps: np.ndarray) -> Process:
+    block = blocks.Fir(taps)
+    block.configure(_FORMAT, conditions=runtime.Conditions(fixed=runtime.FixedPoint()))
+    return block
+
+
+def _direct(taps: np.ndarray) -> Process:
+    """The bare engine, since at this length the block would choose the FFT."""
+    fir, history = DirectFir(taps, _FORMAT), _FORMAT.zeros(len(taps) - 1)
+
+    def process(chunk: np.ndarray) -> np.ndarray:
+        output = fir.convolve(history, chunk[:, np.newaxis])
+        history[:, 0] = chunk[-len(history) :]
+        return output
+
+    return process
+
+
+def _row(kind: str, taps: np.ndarray) -> Row:
+    ours, peer = (_streamed(partial(make, taps), _noise()) for make in (_fixed, _direct))
+    title, millions = f"Fixed-point FIR, 16 bits, 256 {kind} taps", _REPEATS * _SAMPLES / 1e6
+    return Row(title, ours, {"our direct float32 FIR": peer}, 0.3, 1, within(1e-3), millions)
+
+
+ROWS = {
+    "fixed-fir": partial(_row, "low-pass", 0.23 * np.sinc(0.23 * _OFFSETS) * np.hamming(256)),
+    # The worst case: with every tap large, sums outgrow 32 bits most often.
+    "fixed-fir-dense": partial(_row, "random", np.random.default_rng(1).normal(0, 0.03, 256)),
+}

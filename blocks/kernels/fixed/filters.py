@@ -1,0 +1,135 @@
+"""Signal filters on data words, which give what their exported hardware gives."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....common import limits
+from ....designers.csd.integers import IntegerFir, IntegerIir, integer_fir, integer_paths
+from ....designers.filters import FirFilter, HilbertFilter, IirFilter
+from ....runtime.formats import Chunk, SignalFormat
+from ..compiler import kernel
+from ..crossfade import Engine
+from .arithmetic import Arithmetic, Modes, fit, narrow, round_off, word_columns
+from .products import Products
+
+
+class FixedSeries:
+    """`engines.Series`, in integers."""
+
+    def __init__(
+        self,
+        filters: Sequence[FirFilter | IirFilter | HilbertFilter],
+        format: SignalFormat,
+        real: bool,
+        arithmetic: Arithmetic,
+    ) -> None:
+        self._engines: list[Engine] = []
+        for filter in filters:
+            paths = integer_paths(filter, arithmetic.fixed)
+            if len(paths) == 1:
+                self._engines.append(_path_engine(paths[0], word_columns(format), arithmetic))
+            else:
+                self._engines.append(_TwoPaths(paths, format, real, arithmetic))
+
+    def process(self, words: Chunk) -> Chunk:
+        for engine in self._engines:
+            words = engine.process(words)
+        return words
+
+
+class FixedGain:
+    """A FIR of one tap, on words of any shape."""
+
+    def __init__(self, gain: float, arithmetic: Arithmetic) -> None:
+        self._fir, self._arithmetic = integer_fir([gain], arithmetic.fixed), arithmetic
+
+    def process(self, words: Chunk) -> Chunk:
+        return self._arithmetic.narrowed(words * self._fir.taps, self._fir.shift)
+
+
+class _TwoPaths:
+    """I + jQ. Each path gives data words, which for a complex stream are then added and limited."""
+
+    def __init__(
+        self,
+        paths: Sequence[IntegerFir | IntegerIir],
+        format: SignalFormat,
+        real: bool,
+        arithmetic: Arithmetic,
+    ) -> None:
+        columns = format.channels if real else word_columns(format)
+        self._in_phase, self._quadrature = (_path_engine(p, columns, arithmetic) for p in paths)
+        self._is_complex, self._real, self._arithmetic = format.is_complex, real, arithmetic
+
+    def process(self, words: Chunk) -> Chunk:
+        if self._real:
+            i, q = self._in_phase.process(words[:, ::2]), self._quadrature.process(words[:, 1::2])
+            return self._arithmetic.limited(np.subtract(i, q, dtype=np.int64))
+        i, q = self._in_phase.process(words), self._quadrature.process(words)
+        if not self._is_complex:
+            return np.stack([i, q], axis=-1).reshape(len(words), 2 * words.shape[1])
+        sums = i.astype(np.int64)
+        sums[:, ::2] -= q[:, 1::2]
+        sums[:, 1::2] += q[:, ::2]
+        return self._arithmetic.limited(sums)
+
+
+def _path_engine(path: IntegerFir | IntegerIir, columns: int, arithmetic: Arithmetic) -> Engine:
+    if isinstance(path, IntegerFir):
+        return _Fir(path, columns, arithmetic)
+    return _Iir(path, columns, arithmetic)
+
+
+class _Fir:
+    def __init__(self, fir: IntegerFir, columns: int, arithmetic: Arithmetic) -> None:
+        limits.HISTORY_VALUES.check(len(fir.taps) * columns)
+        offsets = columns * np.arange(len(fir.taps))
+        self._products = Products(fir.taps[::-1], offsets, columns, arithmetic.fixed.data_bits)
+        self._history = np.zeros((len(fir.taps) - 1, columns), np.int32)
+        self._shift, self._arithmetic = fir.shift, arithmetic
+
+    def process(self, words: Chunk) -> Chunk:
+        line = np.concatenate([self._history, words])
+        self._history = line[len(words) :].copy()
+        sums = self._products.sums(line.ravel(), words.size)
+        return self._arithmetic.narrowed(sums.reshape(words.shape), self._shift)
+
+
+class _Iir:
+    def __init__(self, iir: IntegerIir, columns: int, arithmetic: Arithmetic) -> None:
+        self._sections = np.c_[iir.sections, iir.shifts]
+        self._widths = iir.guard_bits, iir.state_bits, iir.output_shift
+        self._past = np.zeros((columns, len(iir.sections) + 1, 2), np.int64)
+        self._arithmetic = arithmetic
+
+    def process(self, words: Chunk) -> Chunk:
+        output, modes, tally = words.copy(), self._arithmetic.modes, self._arithmetic.tally
+        _cascade(output, self._sections, self._widths, self._past, modes, tally)
+        return output
+
+
+@kernel
+def _cascade(
+    words: Chunk,
+    sections: Chunk,
+    widths: tuple[int, int, int],
+    past: Chunk,
+    modes: Modes,
+    tally: Chunk,
+) -> None:
+    """In place. `past` holds the last two values of the input, and of each section's output."""
+    guard_bits, state_bits, output_shift = widths
+    for n in range(len(words)):
+        for column in range(words.shape[1]):
+            value = np.int64(words[n, column]) << guard_bits
+            for k in range(len(sections)):
+                x1, x2 = past[column, k, 0], past[column, k, 1]
+                y1, y2 = past[column, k + 1, 0], past[column, k + 1, 1]
+                total = sections[k, 0] * value + sections[k, 1] * x1 + sections[k, 2] * x2
+                total -= sections[k, 3] * y1 + sections[k, 4] * y2
+                past[column, k, 0], past[column, k, 1] = value, x1
+                value = narrow(total, sections[k, 5], state_bits, modes, tally)
+            past[column, -1, 0], past[column, -1, 1] = value, past[column, -1, 0]
+            rounded = round_off(value, output_shift, modes)
+            words[n, column] = fit(rounded, modes.data_bits, modes, tally)
