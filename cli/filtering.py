@@ -1,23 +1,109 @@
 """The graph that applies one filter file to one input."""
 
+import contextlib
+import tempfile
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from .. import blocks, designers, runtime
+from ..common import limits
+from ..common.errors import TapmillError, blame
+from ..common.files import same_file
 from .streams import Streams
+
+if TYPE_CHECKING:
+    from ..designers.filters import Filter
+
+_SIGNAL_BLOCKS = {"fir": "Fir", "iir": "Iir", "hilbert": "Hilbert"}
 
 
 def filter_graph(
-    streams: Streams, filter_path: Path, *, causal: bool = False, fixed: bool = False
+    streams: Streams,
+    filter_path: Path,
+    *,
+    causal: bool = False,
+    fixed: bool = False,
+    edge: Any = None,
 ) -> "runtime.Graph":
-    block_class = {"fir": "Fir", "iir": "Iir", "hilbert": "Hilbert"}[
-        designers.load_filter(filter_path).kind
-    ]
+    """A fault in an input file is left for the run to report, so that a batch can go on."""
+    if causal and edge not in (None, "zero"):
+        raise TapmillError("a causal run has black beyond the borders; leave out --edge")
+    filter, plain_taps = _load(filter_path)
+    reader, writer = streams.reader(), streams.writer()
+    if any(same_file(filter_path, path) for path in writer.files_written()):
+        raise TapmillError(f"{filter_path} is also an input; write to another file")
+    if plain_taps is not None and _takes_pictures(reader, writer):
+        filter = designers.Fir2dFilter.from_taps(plain_taps)
+    if filter.kind in _SIGNAL_BLOCKS:
+        if edge:
+            raise TapmillError("--edge is for pictures and 2-D filters; leave it out")
+        block, kind = getattr(blocks, _SIGNAL_BLOCKS[filter.kind])(filter), "signal"
+    else:
+        from ..blocks.image.choose import block_for
+
+        image_filter: Any = filter
+        block = block_for(image_filter, edge or "replicate")
+        kind = "video" if image_filter.dimensions == 3 else "image"
+        writer.original = streams.input if _is_video_file(streams.input) else None
+    reader.kind = kind  # type: ignore[assignment]
     return runtime.Graph.series(
-        {
-            "in": streams.reader(),
-            "filter": getattr(blocks, block_class)(filter_path),
-            "out": streams.writer(),
-        },
+        {"in": reader, "filter": block, "out": writer},
         causal=causal,
         fixed=runtime.FixedPoint() if fixed else None,
     )
+
+
+def _load(path: Path) -> tuple["Filter", Any]:
+    """The filter, and as a table any row or column of taps that can also run on a picture."""
+    from ..common.tables import read_table
+    from ..common.text import read_text
+
+    if path.exists() and not path.is_file() and not path.is_dir():
+        return _load_from_pipe(path)
+    filter = designers.load_filter(path)
+    if not isinstance(filter, designers.FirFilter):
+        return filter, None
+    if len(filter.taps) == 1:
+        return filter, filter.taps
+    is_designed = path.suffix.lower() != ".npy" and '"kind"' in read_text(path, lenient=True)
+    return filter, None if is_designed else read_table(path)
+
+
+def _load_from_pipe(path: Path) -> tuple["Filter", Any]:
+    with blame(path), path.open("rb") as pipe:
+        content = pipe.read(limits.TEXT_BYTES.most + 1)
+    suffix = ".npy" if content.startswith(b"\x93NUMPY") else ""
+    with tempfile.NamedTemporaryFile(suffix=suffix) as copy:
+        copy.write(content)
+        copy.flush()
+        try:
+            return _load(Path(copy.name))
+        except TapmillError as error:
+            raise TapmillError(str(error).replace(copy.name, str(path))) from error
+
+
+def _takes_pictures(reader: "blocks.Read", writer: "blocks.Write") -> bool:
+    """The output decides if it can, as between a video's pictures and its sound."""
+    from ..blocks.io.containers import kind_written
+
+    with blame(writer.path):
+        kind = kind_written(writer.path, writer.container)
+    if kind:
+        return kind == "image"
+    try:
+        return isinstance(reader.prepare(), runtime.ImageFormat)
+    except TapmillError:
+        if reader.path.is_file():
+            return False
+        raise
+
+
+def _is_video_file(path: Path) -> bool:
+    from ..blocks.io.byte_streams import ByteSource
+    from ..blocks.io.containers import for_reading
+
+    if not path.is_file():
+        return False
+    with contextlib.suppress(TapmillError, OSError), contextlib.closing(ByteSource(path)) as source:
+        return for_reading(source, None, "image", is_raw=False).is_video
+    return False

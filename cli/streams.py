@@ -47,7 +47,7 @@ class Streams:
     ] = None
     container: Annotated[
         str | None,
-        _option("--container", "NAME", "Type of the output, as for a pipe: wav, raw, flac, npy..."),
+        _option("--container", "NAME", "Type of the output, as for a pipe: wav, raw, npy, y4m..."),
     ] = None
 
     def reader(self, *, iq: bool = False, **more: Any) -> "blocks.Read":
@@ -61,16 +61,53 @@ class Streams:
             **more,
         )
 
-    def writer(self) -> "blocks.Write":
+    def writer(self, **more: Any) -> "blocks.Write":
         """The block that writes OUT."""
         return blocks.Write(
-            self.output, encoding=cast(Any, self.output_encoding), container=self.container
+            self.output, encoding=cast(Any, self.output_encoding), container=self.container, **more
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class MediaStreams(Streams):
+    """For a command that takes pictures too."""
+
+    size: Annotated[
+        str | None, _option("--size", "WxH", "Size of raw frames or of a camera's: 1920x1080.")
+    ] = None
+    pixel_format: Annotated[
+        str | None,
+        _option("--pixel-format", "NAME", "Pixels of raw frames or a camera: rgb24, yuv420p..."),
+    ] = None
+    frame_rate: Annotated[
+        str | None,
+        _option("--frame-rate", "FPS", "Frame rate of an input that does not state one."),
+    ] = None
+    output_pixel_format: Annotated[
+        str | None,
+        _option("--output-pixel-format", "NAME", "Pixels of the output.  [default: the input's]"),
+    ] = None
+    codec: Annotated[
+        str | None, _option("--codec", "NAME", "Encoder of a video file: libx264, ffv1...")
+    ] = None
+
+    def reader(self, *, iq: bool = False, **more: Any) -> "blocks.Read":
+        return super().reader(
+            iq=iq,
+            size=self.size,
+            pixel_format=self.pixel_format,
+            frame_rate=self.frame_rate,
+            **more,
+        )
+
+    def writer(self, **more: Any) -> "blocks.Write":
+        return super().writer(pixel_format=self.output_pixel_format, codec=self.codec, **more)
+
+
 def with_streams(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of `Streams` in place of the command's `streams` parameter."""
-    shared = inspect.signature(Streams).parameters
+    """Show Typer the fields of the command's `streams` parameter in its place."""
+    streams_class = inspect.signature(command).parameters["streams"].annotation
+    shared = inspect.signature(streams_class).parameters
     own = [
         parameter.replace(kind=parameter.KEYWORD_ONLY)
         for parameter in inspect.signature(command).parameters.values()
@@ -79,7 +116,7 @@ def with_streams(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        streams = Streams(**{name: given.pop(name) for name in shared})
+        streams = streams_class(**{name: given.pop(name) for name in shared})
         command(streams=streams, **given)
 
     parameters = [*own, *shared.values()]

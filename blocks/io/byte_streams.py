@@ -27,7 +27,7 @@ class ByteSource:
     """Input with look-ahead, so that a pipe can be recognised before it is read."""
 
     def __init__(self, path: Path, file: Any = None, size: int | None = None) -> None:
-        """Open `path`, or take over a `file` of `size` bytes that lies inside it."""
+        """Open `path`, or take over a `file` of `size` bytes that stands for it."""
         self.path = path
         self.is_pipe = file is None and is_pipe(path)
         # Unbuffered, since a thread that waits inside a buffered file stops Python from ending.

@@ -5,6 +5,7 @@ A container's module defines `open_reader(source: ByteSource, options: ReadOptio
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,12 @@ class ReadOptions:
     encoding: str | None = None
     iq: bool = False
     scaled: bool = True
+    #: Columns and rows.
+    size: tuple[int, int] | None = None
+    pixel_format: str | None = None
+    frame_rate: Fraction | None = None
+    #: An array of three axes is (frames, rows, columns).
+    is_video: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +35,10 @@ class WriteOptions:
     path: Path
     container: str
     encoding: str | None = None
+    pixel_format: str | None = None
+    codec: str | None = None
+    #: The video whose sound and timestamps it takes.
+    original: Path | None = None
     #: Write under the real name, and keep the file valid at every moment.
     live: bool = False
 

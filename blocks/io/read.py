@@ -1,14 +1,17 @@
 import logging
+import re
 from collections.abc import Sequence
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from ...common.errors import TapmillError, blame
+from ...common.errors import TapmillError, blame, shorten
 from ...runtime.block import Source
 from ...runtime.formats import Chunk, Format
 from ...runtime.parameters import parameter
 from . import containers
 from .byte_streams import STANDARD, ByteSource, is_pipe
+from .images import names
 from .protocol import Reader, ReadOptions
 from .signals.encodings import EncodingName
 from .signals.sigmf_names import files_to_read
@@ -17,11 +20,15 @@ from .signals.sigmf_names import files_to_read
 class Read(Source):
     """Read a file or a pipe, whose type is found from its first bytes or its name.
 
-    An integer n of b bits becomes n / 2^(b-1), once 2^(b-1) is taken from an unsigned one.
-    Samples of more than 24 bits give float64. A sample that is not finite is an error.
+    In a signal, an integer n of b bits becomes n / 2^(b-1), once 2^(b-1) is taken from an unsigned
+    one. In a picture it becomes n / (2^b - 1), and the picture is turned upright. Values of more
+    than 24 bits give float64. A value that is not finite is an error.
     """
 
-    path: Path = parameter("The file; - is standard input.")
+    path: Path = parameter(
+        "A file, a folder of stills, a sequence such as frame%04d.png or a camera such as"
+        " /dev/video0; - is standard input."
+    )
     rate_hz: float | None = parameter("The rate, if the file does not state it.", default=None)
     channels: int | None = parameter(
         "Channels of raw samples, with I and Q as one; by default 1.", default=None, minimum=1
@@ -32,11 +39,21 @@ class Read(Source):
         "Scale integers to a full scale of 1; turn it off for counts, such as delays.", default=True
     )
     loop: bool = parameter("Start again at the end, for ever.", default=False)
-    kind: containers.Kind | None = parameter(
-        "What to read it as; by default what it holds, and a signal for .npy.", default=None
+    kind: Literal["signal", "image", "video"] | None = parameter(
+        "What to read it as; by default what it holds. A .npy of two axes is a signal unless it is"
+        " an `image`, and one of three is an image unless it is `video`. A video's sound is its"
+        " `signal`.",
+        default=None,
     )
     container: str | None = parameter(
         "The type of file (wav, raw, text...), if it is not to be found out.", default=None
+    )
+    size: str | None = parameter("Of raw frames or a camera, as in 1920x1080.", default=None)
+    pixel_format: str | None = parameter(
+        "Of raw frames or a camera, by FFmpeg's name: rgb24, yuv420p...", default=None
+    )
+    frame_rate: float | str | None = parameter(
+        "Frames a second, as in 25 or 30000/1001, if the input does not state it.", default=None
     )
 
     _reader: Reader | None = None
@@ -45,11 +62,15 @@ class Read(Source):
 
     @property
     def endless(self) -> bool:  # type: ignore[override]
-        return self.loop
+        return self.loop or self.realtime
+
+    @property
+    def realtime(self) -> bool:  # type: ignore[override]
+        return names.is_camera(self.path)
 
     def prepare(self) -> Format:
         with blame(self._name):
-            if is_pipe(self.path) and (self.loop or self._position):
+            if is_pipe(self.path) and not self.realtime and (self.loop or self._position):
                 raise TapmillError("a pipe cannot be read a second time; save it to a file")
             self.close()
             self._position = 0
@@ -73,11 +94,13 @@ class Read(Source):
 
     def close(self) -> None:
         # A pipe's header cannot be read again, so the pipe stays open between checking and running.
-        if self._reader and (self._position or not is_pipe(self.path)):
+        if self._reader and (self._position or self.realtime or not is_pipe(self.path)):
             self._reader.close()
             self._reader = None
 
     def files_read(self) -> Sequence[Path]:
+        if names.is_sequence(self.path):
+            return [self.path, *names.members(self.path)]
         return [] if self.path == STANDARD else files_to_read(self.path)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -106,16 +129,14 @@ class Read(Source):
             encoding=self.encoding,
             iq=self.iq,
             scaled=self.scaled,
+            size=_parse_size(self.size),
+            pixel_format=self.pixel_format,
+            frame_rate=_parse_frame_rate(self.frame_rate),
+            is_video=self.kind == "video",
         )
-        source = ByteSource(self.path)
-        try:
-            row = containers.for_reading(source, self.container, self.kind, bool(self.encoding))
-            reader: Reader = row.module.open_reader(source, options)
-            reader.skip(self._position)
-        except BaseException:
-            source.close()
-            raise
-        self._reader = reader
+        kind = "image" if self.kind == "video" else self.kind
+        self._reader = reader = containers.open_reader(self.path, self.container, kind, options)
+        reader.skip(self._position)
         self._show_warnings(reader)
         return reader
 
@@ -124,3 +145,26 @@ class Read(Source):
             if warning not in self._warned:
                 self._warned |= {warning}
                 logging.getLogger("tapmill").warning("%s: %s", self._name, warning)
+
+
+def _parse_size(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"\s*([0-9]{1,9})\s*[xX\u00d7]\s*([0-9]{1,9})\s*", text)):
+        raise TapmillError(f"size must be width x height, as in 1920x1080, not {shorten(text)}")
+    return int(match[1]), int(match[2])
+
+
+def _parse_frame_rate(value: float | str | None) -> Fraction | None:
+    if value is None:
+        return None
+    number = r"([0-9]{1,9}(?:\.[0-9]{0,20})?)"
+    match = re.fullmatch(rf"\s*{number}\s*(?:[/:]\s*{number}\s*)?(?:fps|hz)?", str(value).lower())
+    if not match or not all(parts := [Fraction(part) for part in match.groups("1")]):
+        raise TapmillError(
+            f"frame_rate must be above 0, as in 25 or 30000/1001, not {shorten(value)}"
+        )
+    rate = parts[0] / parts[1]
+    # 29.97 and 23.976 are how people write the NTSC rates.
+    ntsc = Fraction(round(rate) * 1000, 1001)
+    return ntsc if rate > 20 and abs(rate - ntsc) < 0.005 else rate

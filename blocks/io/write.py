@@ -12,6 +12,7 @@ from ...runtime.formats import Chunk, Format, ImageFormat, SignalFormat
 from ...runtime.parameters import parameter
 from . import containers
 from .byte_streams import STANDARD
+from .images import names
 from .protocol import WriteOptions, Writer
 from .signals.encodings import EncodingName
 from .signals.sigmf_names import recording_files
@@ -22,15 +23,30 @@ class Write(Sink):
 
     A file appears only when the run succeeds; a live recording is instead valid at every moment.
     Integers are rounded to nearest, and values beyond full scale are clipped and counted. Where
-    the container has no complex type, a complex channel becomes two: I, then Q.
+    the container has no complex type, a complex channel becomes two: I, then Q. Pictures keep
+    their depth and colours as far as the container can hold them.
     """
 
-    path: Path = parameter("The file; - is standard output.")
+    path: Path = parameter(
+        "A file, or for frames a folder or a sequence such as frame%04d.png; - is standard output."
+    )
     encoding: EncodingName | None = parameter(
         "How to store samples; by default as the source did, if the container can.", default=None
     )
     container: str | None = parameter(
         "The type of file (wav, raw, flac...), if its name does not say.", default=None
+    )
+    pixel_format: str | None = parameter(
+        "Of raw frames or video, by FFmpeg's name; by default the nearest to the stream's.",
+        default=None,
+    )
+    codec: str | None = parameter(
+        "FFmpeg's name for a video encoder; by default H.264, VP9 or FFV1, by the container.",
+        default=None,
+    )
+    original: Path | None = parameter(
+        "The video that the frames came from. A video file takes its sound and timestamps.",
+        default=None,
     )
 
     accepts = (SignalFormat, ImageFormat)
@@ -43,15 +59,27 @@ class Write(Sink):
         self.close()
         self._is_finished, self._items = False, 0
         with blame(self._name):
-            row = containers.for_writing(self.path, self.container, format)
+            is_sequence = isinstance(format, ImageFormat) and names.is_sequence(self.path)
+            path = self._pattern if is_sequence else self.path
+            row = containers.for_writing(path, self.container, format)
+            if self.codec and not row.is_video:
+                raise TapmillError(f"{row.name} files take no codec; write .mp4 or .mkv")
             options = WriteOptions(
-                path=self.path,
+                path=path,
                 container=row.name,
                 encoding=self.encoding,
+                pixel_format=self.pixel_format,
+                codec=self.codec,
+                original=self.original,
                 live=self.conditions.realtime,
             )
-            self._writer = row.module.make_writer(format, options)
-        for path in self.files_written():
+            if isinstance(format, ImageFormat) and is_sequence:
+                from .images.sequence import SequenceWriter
+
+                self._writer = SequenceWriter(format, options, row.module)
+            else:
+                self._writer = row.module.make_writer(format, options)
+        for path in self.files_written() if is_sequence or not self.path.is_dir() else [self.path]:
             check_writable(path)
 
     def start(self) -> None:
@@ -96,10 +124,19 @@ class Write(Sink):
         return {"written": self._items, "clipped": self._writer.clipped if self._writer else 0}
 
     def files_read(self) -> Sequence[Path]:
-        return ()
+        return [self.original] if self.original else []
 
     def files_written(self) -> Sequence[Path]:
+        if names.is_sequence(self.path):
+            # Its ends stand for all of it, as every pair of files read and written is compared.
+            existing = names.members(self._pattern)
+            return [self._pattern, *existing[:1], *existing[1:][-1:]]
         return [] if self.path == STANDARD else recording_files(self.path)
+
+    @property
+    def _pattern(self) -> Path:
+        suffix = (self.container or "png").strip().lower()
+        return self.path / f"frame%06d.{suffix}" if self.path.is_dir() else self.path
 
     @property
     def _name(self) -> object:

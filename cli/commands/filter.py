@@ -6,7 +6,7 @@ import typer
 from ..filtering import filter_graph
 from ..options import Causal, Fixed, Json
 from ..running import run_graph
-from ..streams import Streams, with_streams
+from ..streams import MediaStreams, with_streams
 
 app = typer.Typer()
 
@@ -14,14 +14,22 @@ app = typer.Typer()
 @app.command("filter")
 @with_streams
 def filter_file(
-    streams: Streams,
+    streams: MediaStreams,
     filter_path: Annotated[
         Path,
         typer.Option("--with", metavar="FILE", help="A filter file, or taps as text, CSV or .npy."),
     ],
     causal: Causal = False,
+    edge: Annotated[
+        str | None,
+        typer.Option(
+            "--edge",
+            metavar="replicate|reflect|zero",
+            help="What lies beyond a picture's borders.  [default: replicate]",
+        ),
+    ] = None,
     fixed: Fixed = False,
     as_json: Json = False,
 ) -> None:
-    """Apply a filter to a file."""
-    run_graph(filter_graph(streams, filter_path, causal=causal, fixed=fixed), as_json)
+    """Apply a filter to a signal, a still or video."""
+    run_graph(filter_graph(streams, filter_path, causal=causal, fixed=fixed, edge=edge), as_json)

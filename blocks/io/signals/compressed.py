@@ -14,7 +14,7 @@ from .base import Layout, SignalReader
 from .encodings import Encoding
 
 #: Only formats that hold their own samples; a playlist could name any file or address.
-_DEMUXERS = "mp3,aac,flac,ogg,mov,matroska"
+_DEMUXERS = "mp3,aac,flac,ogg,mov,matroska,avi,nut,mpegts,mpeg,flv,asf,mxf"
 #: A header's duration may count the encoder's delay and padding, which decoding removes.
 _PADDING_SAMPLES = 4096
 
@@ -28,7 +28,10 @@ def open_reader(source: ByteSource, options: ReadOptions) -> Reader:
 
 def make_writer(format: SignalFormat, options: WriteOptions) -> Writer:
     if options.container != "mp3":
-        raise TapmillError(f"{options.container} files are only read; write .flac, .ogg or .mp3")
+        raise TapmillError(
+            f"the sound of {options.container} files is only read; write .flac, .ogg or .mp3."
+            " A video's pictures take a 2-D filter"
+        )
     from . import sndfile
 
     return sndfile.make_writer(format, options)
@@ -43,6 +46,8 @@ class _Reader(SignalReader):
             file, "r", container_options={"format_whitelist": _DEMUXERS}, metadata_errors="ignore"
         )
         streams = self._container.streams.audio
+        if self._container.streams.video and not streams:
+            raise TapmillError("it has no sound, and its pictures take 2-D filters")
         if not streams or not streams[0].codec_context or not streams[0].format:
             raise TapmillError("not a sound file, or a damaged one")
         stream: Any = streams[0]

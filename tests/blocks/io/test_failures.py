@@ -103,7 +103,7 @@ def test_a_description_that_conflicts_with_the_file_is_refused(parameters, cause
 def test_an_array_that_is_no_signal_is_refused(array, cause):
     np.save("x.npy", array)
     with pytest.raises(TapmillError, match=cause):
-        read("x.npy")
+        read("x.npy", kind="signal")
 
 
 @pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (-np.inf, "infinite")])

@@ -1,0 +1,66 @@
+"""Between PyAV's frames and arrays."""
+
+from typing import Any
+
+import av
+import numpy as np
+
+from ....common.errors import TapmillError
+from ....runtime.formats import Chunk, ImageFormat
+from . import pixel_formats
+from .pixel_formats import PIXEL_FORMATS, PixelFormat
+from .traits import Traits
+
+
+def readable(format: Any) -> PixelFormat:
+    """The pixel format of a frame, or one to which FFmpeg can convert it without loss."""
+    if pixels := PIXEL_FORMATS.get(format.name.replace("yuvj", "yuv")):
+        return pixels
+    components = format.components
+    has_alpha = format.has_palette or any(component.is_alpha for component in components)
+    is_rgb = format.is_rgb or format.has_palette
+    is_yuv = not is_rgb and len(components) > 2
+    like = ImageFormat(
+        rows=1,
+        columns=1,
+        channels=(3 if is_rgb or is_yuv else 1) + has_alpha,
+        subsampling=(4 // format.chroma_height(4), 4 // format.chroma_width(4)) if is_yuv else None,
+        tags={"bits": max(8, *(component.bits for component in components))},
+    )
+    return pixel_formats.choose(like, PIXEL_FORMATS, "video")
+
+
+def from_frame(frame: Any, pixels: PixelFormat, format: ImageFormat) -> Chunk:
+    """Its stored values, as items of the stream."""
+    if frame.format.name.replace("yuvj", "yuv") != pixels.name:
+        frame = frame.reformat(format=pixels.name)
+    stored = np.concatenate(_planes(frame, pixels, format), axis=None, dtype=pixels.dtype)
+    return pixels.unpack(stored, format)
+
+
+def to_frame(codes: Chunk, pixels: PixelFormat, format: ImageFormat) -> Any:
+    frame, stored = av.VideoFrame(format.columns, format.rows, pixels.name), pixels.pack(codes)
+    for plane in _planes(frame, pixels, format):
+        plane[...], stored = stored[: plane.size].reshape(plane.shape), stored[plane.size :]
+    return frame
+
+
+def decode_deep_still(data: bytes, codec: str, **options: str) -> Chunk:
+    """A 16-bit still as (rows, columns, channels)."""
+    decoder: Any = av.CodecContext.create(codec, "r")
+    decoder.options = options
+    try:
+        (frame,) = decoder.decode(av.Packet(data)) + decoder.decode(None)
+    except av.FFmpegError as error:
+        raise TapmillError("it is cut short or damaged") from error
+    pixels = readable(frame.format)
+    return from_frame(frame, pixels, pixels.describe(frame.height, frame.width, Traits()))
+
+
+def _planes(frame: Any, pixels: PixelFormat, format: ImageFormat) -> list[Chunk]:
+    """A view of each plane without the padding of its rows."""
+    planes = []
+    for plane, shape in zip(frame.planes, pixels.plane_shapes(format), strict=False):
+        strides = abs(plane.line_size), pixels.dtype.itemsize
+        planes.append(np.ndarray(shape, pixels.dtype, plane, strides=strides))
+    return planes
