@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..runtime import Graph, Run
 
 _REFRESH_SECONDS = 0.2
-_DONE_CHECK_SECONDS = 0.02
+_POLL_SECONDS = 0.02
 _QUIET_SECONDS = 1.0  # Work that is over sooner shows no progress.
 _STOP_SECONDS = 5.0
 
@@ -55,7 +55,7 @@ def run_graph(
         try:
             if name:
                 control_id = _serve_control(run, name, closing, is_needed=page is not None)
-                if page and control_id:
+                if page and control_id and _starts(run):
                     logging.getLogger("tapmill").info(f"the page is at {page.serve(control_id)}")
             _watch(run, is_done)
         except KeyboardInterrupt:
@@ -85,8 +85,16 @@ def _serve_control(run: "Run", name: str, closing: ExitStack, is_needed: bool) -
         return None
 
 
+def _starts(run: "Run") -> bool:
+    """Wait until it does. Till then, loading PortAudio may point standard error elsewhere."""
+    while not run.wait(_POLL_SECONDS):
+        if run.started:
+            return True
+    return False
+
+
 def _watch(run: "Run", is_done: Callable[["Run"], bool] | None) -> None:
-    step_seconds = _DONE_CHECK_SECONDS if is_done else _REFRESH_SECONDS
+    step_seconds = _POLL_SECONDS if is_done else _REFRESH_SECONDS
 
     def has_ended_within(seconds: float) -> bool:
         for _ in range(round(seconds / step_seconds)):
@@ -96,7 +104,7 @@ def _watch(run: "Run", is_done: Callable[["Run"], bool] | None) -> None:
                 run.stop()
         return False
 
-    if run.graph.is_live or not has_ended_within(_QUIET_SECONDS):
+    if _starts(run) if run.graph.is_live else not has_ended_within(_QUIET_SECONDS):
         with _display(run) as refresh:
             while not has_ended_within(_REFRESH_SECONDS):
                 refresh()
@@ -113,7 +121,7 @@ def _display(run: "Run") -> Iterator[Callable[[], None]]:
         yield lambda: None
     elif run.graph.is_live:
         with status_view(sys.stderr) as show:
-            yield lambda: show(run.statistics()) if run.started else None
+            yield lambda: show(run.statistics())
     else:
         with _progress(run) as refresh:
             yield refresh

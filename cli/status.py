@@ -17,7 +17,7 @@ FAULTS = (
     "clipped",
 )
 _IN_COLUMNS = ("items", "busy_seconds", "load_percent", "load_p99_percent", "peak_db", "rms_db")
-_UNITS = {"ms": "ms", "db": "dB", "ppm": "ppm", "hz": "Hz", "seconds": "s"}
+_UNITS = {"ms": "ms", "db": "dB", "ppm": "ppm", "hz": "Hz", "seconds": "s", "percent": "%"}
 _METER_CELLS, _METER_RANGE_DB = 24, 60
 _LINE_COLUMNS = 78
 

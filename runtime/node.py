@@ -12,7 +12,7 @@ from .block import Block, Conditions, unpack
 from .control import taps
 from .formats import Chunk, Format, as_chunk, rate_ratio
 from .inlet import Consumer, Inlet, Stream
-from .load import LoadMeter
+from .load import LoadMeter, working_seconds
 from .understudy import Understudy
 
 # Where branches join, one may run this far ahead of what the others declare that they hold back.
@@ -37,7 +37,7 @@ class Node:
         self._performer: Block | Understudy = block
         # The ends of a live graph wait for clocks, which is no load.
         waits = conditions.realtime and not (input_count and block.outputs)
-        self._clock = time.thread_time if waits else time.perf_counter
+        self._clock = working_seconds if waits else time.perf_counter
         self._load: LoadMeter | None = None
         self._tap: taps.Tap | None = None
 
@@ -140,7 +140,8 @@ class Node:
 
     def _watch(self, inputs: list[Format], outputs: tuple[Format, ...]) -> None:
         if self.conditions.realtime:
-            self._load = LoadMeter([*inputs, *outputs][0])
+            has_deadline = self.block.realtime and not outputs
+            self._load = LoadMeter([*inputs, *outputs][0], of_worker=has_deadline)
         if outputs and (path := taps.requested.get(self.block)):
             with suppress(OSError):  # The stream matters more than its picture.
                 self._tap = taps.Tap.create(path, outputs[0])

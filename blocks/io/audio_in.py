@@ -6,7 +6,6 @@ from ...runtime.parameters import parameter
 from .audio.capture import Capture
 from .audio.card import WAIT_SECONDS, Card
 from .audio.devices import find_device
-from .audio.urgency import hurry_this_thread
 
 
 class AudioIn(Source):
@@ -44,20 +43,22 @@ class AudioIn(Source):
         rate_hz = device.rate_hz if self.rate_hz is None else self.rate_hz
         format = SignalFormat(rate_hz=rate_hz, channels=self.channels)
         device.check("input", rate_hz, self.channels)
-        block_samples = self.conditions.chunk_samples
-        self._card = Card(device, rate_hz, block_samples, self.device_latency_seconds)
-        self._capture = self._card.capture = Capture(rate_hz, self.channels, block_samples)
+        card = self._card = Card(device, rate_hz, self.conditions, self.device_latency_seconds)
+        self._capture = card.capture = Capture(rate_hz, self.channels, card.block_samples)
+        self._has_started = False
         seconds = self.duration_seconds
         self._length = None if seconds is None else round(seconds * rate_hz)
         return format.replace(length=self._length, tags={"clock": self._card.clock})
 
     def start(self) -> None:
         assert self._card
-        self._card.open()
-        hurry_this_thread()
+        self._card.join(opens=True)
+        self._has_started = True
 
     def process(self) -> Chunk | None:
         assert self._card
+        if not self._has_started:
+            self.start()
         capture, count = self._capture, self._card.block_samples
         if self._length is not None:
             count = min(count, self._length - capture.ring.taken)

@@ -10,7 +10,6 @@ from .audio.card import WAIT_SECONDS, Card
 from .audio.devices import Device, find_device
 from .audio.drift import DriftLoop, RateConverter
 from .audio.playback import Playback
-from .audio.urgency import hurry_this_thread
 
 _TWO_CLOCKS_SECONDS = 0.025
 # With a file nobody hears the latency, but for how soon a control takes effect.
@@ -69,6 +68,9 @@ class AudioOut(Sink):
         follows = has_clock and not self._is_duplex
         self._paces = not (follows or self._is_duplex)
         self._playback = self._card.playback = self._buffer(self._card, channels, follows)
+        if self._is_duplex:  # From the first cycle, so that the delay is exact.
+            self._playback.lead_in(self._playback.margin + self._playback.block_samples)
+        self._has_started = False
         self._converter = self._drift = None
         if follows or rate_hz != format.rate_hz:
             self._converter = RateConverter(format.rate_hz, rate_hz, format.channels)
@@ -76,12 +78,14 @@ class AudioOut(Sink):
 
     def start(self) -> None:
         assert self._card
-        if not self._is_duplex:  # The input opens a duplex stream, once all else is ready.
-            self._card.open()
-        hurry_this_thread()
+        # The input opens a duplex stream, once all else is ready.
+        self._card.join(opens=not self._is_duplex)
+        self._has_started = True
 
     def process(self, chunk: Chunk) -> None:
         assert self._card
+        if not self._has_started:
+            self.start()
         if self._converter:
             chunk = self._converter.convert(chunk)
         if self._drift:
@@ -92,7 +96,7 @@ class AudioOut(Sink):
     def flush(self) -> None:
         if self._converter:
             self._send(self._converter.tail())
-        self._playback.is_ending = True
+        self._playback.is_flowing = False
         self._wait_until_fill(0)
 
     def close(self) -> None:
@@ -130,7 +134,7 @@ class AudioOut(Sink):
         ):
             source.wanted_latency_seconds[1] = self.device_latency_seconds
             return source
-        return Card(device, rate_hz, self.conditions.chunk_samples, self.device_latency_seconds)
+        return Card(device, rate_hz, self.conditions, self.device_latency_seconds)
 
     def _buffer(self, card: Card, channels: int, follows: bool) -> Playback:
         block = card.block_samples

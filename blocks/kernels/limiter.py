@@ -62,7 +62,7 @@ def _limit(
         released[position] = gain
         position = position + 1 if position + 1 < length else 0
         # The average is no more than is needed, but for rounding.
-        applied = min(total / length, needed[position])
+        applied = min(max(total, 0.0) / length, needed[position])
         lowest = min(lowest, applied)
         for channel in range(chunk.shape[1]):
             output[n, channel] = applied * delayed[position, channel]

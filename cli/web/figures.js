@@ -24,8 +24,9 @@ export class Figures {
       const note = `buffer ${output.buffer_ms.toFixed(1)} ms${drift}`;
       cards.push(card("Latency", output.latency_ms.toFixed(0), "ms", note));
     }
-    const worst = `99th percentile ${sum("load_p99_percent").toFixed(1)} %`;
-    cards.push(card("Load", sum("load_percent").toFixed(1), "%", this.isLive ? worst : "of one core"));
+    const worst = has("worker_load_p99_percent")?.worker_load_p99_percent.toFixed(1);
+    const spread = worst ? `${worst} % at the 99th percentile` : "of one core";
+    cards.push(card("Load", sum("load_percent").toFixed(1), "%", spread));
     if (!this.isLive) {
       const speed = Math.max(0, ...blocks.map((figures) => figures.items_a_second ?? 0));
       cards.push(card("Speed", withPrefix(speed, 3), "items/s", "samples, rows or frames"));

@@ -15,6 +15,8 @@ _FLOOR_DB, _STEP_DB = -150, 0.6
 # Sidelobes are 135 dB down, and a line is 6 bins wide on each side.
 _KAISER_BETA, _LINE_BINS = 18, 6
 _QUIETEST_POWER = 1e-9
+# A part of the band with less of the power than this says nothing about the signal.
+_LEAST_SHARE = 1e-3
 # A modulator's band limit lets something through this far beyond the band's edges.
 _SKIRTS = (1 / 3, 1.1)
 
@@ -46,7 +48,7 @@ def suppression_db(
     sideband: str,
     band_hz: tuple[float, float] | None,
 ) -> float | None:
-    """A lower bound on how far the unwanted sideband is below the wanted one; None in silence.
+    """How far the unwanted sideband is below the wanted one; None in silence.
 
     At a low carrier a real signal's unwanted sideband folds over 0 Hz, and lands on the wanted
     one. So this compares the parts that stay clear, or else the strongest line with its image.
@@ -62,13 +64,12 @@ def suppression_db(
     wanted, image = (power.take(carrier + s * offsets, mode="wrap") for s in (sign, -sign))
     if not wanted.sum() > _QUIETEST_POWER:
         return None
-    parts = [abs(offsets - offsets[wanted.argmax()]) <= _LINE_BINS]
-    if is_complex:
-        parts.append(offsets > 0)
-    else:
-        landing = sign * (abs((carrier - sign * offsets + half) % len(power) - half) - carrier)
-        parts.append((landing < _SKIRTS[0] * offsets[0]) | (landing > _SKIRTS[1] * offsets[-1]))
-    ratios = (_decibels(wanted[p].sum()) - _decibels(image[p].sum()) for p in parts if p.any())
+    landing = sign * (abs((carrier - sign * offsets + half) % len(power) - half) - carrier)
+    clear = is_complex | (landing < _SKIRTS[0] * offsets[0]) | (landing > _SKIRTS[1] * offsets[-1])
+    line = abs(offsets - offsets[wanted.argmax()]) <= _LINE_BINS
+    parts = [clear] if wanted[clear].sum() > _LEAST_SHARE * wanted.sum() else []
+    parts += [] if clear.all() else [line]
+    ratios = (_decibels(wanted[p].sum()) - _decibels(image[p].sum()) for p in parts)
     return float(max(ratios))
 
 

@@ -77,7 +77,7 @@ class ControlServer:
         self.close()
 
     def _serve(self) -> None:
-        watched = [(self._socket, zmq.POLLIN), (self._doorbell.fileno(), zmq.POLLIN)]
+        watched: list[Any] = [(self._socket, zmq.POLLIN), (self._doorbell.fileno(), zmq.POLLIN)]
         while self._is_open:
             for source, _ in zmq.zmq_poll(watched):
                 if source is self._socket:

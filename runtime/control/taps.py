@@ -62,7 +62,7 @@ class Tap:
     def put(self, chunk: Chunk) -> None:
         format = self.format
         if isinstance(format, ImageFormat):
-            if self._header[_WANTED]:
+            if self._header[_WANTED] or self.written < format.items_per_frame:  # It may be a still.
                 self._put_rows(chunk, format)
             self._row = (self._row + len(chunk)) % format.rows
         elif self._header[_WANTED]:

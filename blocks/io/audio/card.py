@@ -10,16 +10,22 @@ from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
 from ....common.errors import TapmillError
+from ....common.limits import Limit
+from ....runtime.block import Conditions
 from ....runtime.formats import Chunk
 from .capture import Capture
 from .devices import Device, portaudio
 from .playback import Playback
-from .urgency import prompt_interpreter
+from .urgency import hurry_this_thread, prompt_interpreter
 
 #: The longest that a worker waits for a device before it looks whether it should stop.
 WAIT_SECONDS = 0.1
-_SILENT_SECONDS = 3
-_CLOSE_SECONDS = 1
+# A device is given up after this long without a callback; a wireless one is slow to begin.
+_SILENT_SECONDS, _BEGINNING_SECONDS = 2, 6
+_CLOSE_SECONDS = 2
+# For a block that is called by itself, outside any graph.
+_LONE_BLOCK_SAMPLES = 1024
+_BLOCK_SAMPLES = Limit(1 << 16, "samples in a block of live audio")
 
 
 class Card:
@@ -27,9 +33,11 @@ class Card:
     by_clock: ClassVar["WeakValueDictionary[str, Card]"] = WeakValueDictionary()
 
     def __init__(
-        self, device: Device, rate_hz: float, block_samples: int, latency_seconds: float | None
+        self, device: Device, rate_hz: float, conditions: Conditions, latency_seconds: float | None
     ) -> None:
-        self.device, self.rate_hz, self.block_samples = device, rate_hz, block_samples
+        self.device, self.rate_hz, self._is_in_run = device, rate_hz, conditions.realtime
+        self.block_samples = conditions.chunk_samples if self._is_in_run else _LONE_BLOCK_SAMPLES
+        _BLOCK_SAMPLES.check(self.block_samples)
         self.capture: Capture | None = None
         self.playback: Playback | None = None
         #: What to ask of the device, for input and for output.
@@ -41,14 +49,21 @@ class Card:
         self._stream: Any = None
         self._output_claim = threading.Lock()
         self._closing = ExitStack()
-        self._has_finished = False
+        self._has_begun = self._has_gone = False
         self._silent_seconds = self._checked_at = 0.0
 
     def claim_output(self) -> bool:
         """True for the first that asks, which may then set `playback`."""
         return self._output_claim.acquire(blocking=False)
 
-    def open(self) -> None:
+    def join(self, opens: bool) -> None:
+        """Called by the thread that is to read or write it."""
+        if opens:
+            self._open()
+        if self._is_in_run:  # Otherwise the thread is the caller's own.
+            hurry_this_thread()
+
+    def _open(self) -> None:
         library = portaudio()
         capture, playback = self.capture, self.playback
         channels: Any = [side and side.ring.channels for side in (capture, playback)]
@@ -85,8 +100,11 @@ class Card:
         if self._stream:  # An input may be yet to open it.
             self._silent_seconds += min(now - self._checked_at, 2 * WAIT_SECONDS)
         self._checked_at = now
-        patience_seconds = _SILENT_SECONDS + self.block_samples / self.rate_hz
-        if self._has_finished or self._silent_seconds > patience_seconds:
+        patience_seconds = _SILENT_SECONDS if self._has_begun else _BEGINNING_SECONDS
+        self._has_gone |= (
+            self._silent_seconds > patience_seconds + self.block_samples / self.rate_hz
+        )
+        if self._has_gone:
             raise TapmillError(f"'{self.device.name}' stopped; was it unplugged?")
 
     def close(self) -> None:
@@ -95,7 +113,9 @@ class Card:
             # PortAudio may wait for ever on a device that has gone, here and again at exit.
             closer = threading.Thread(target=_shut, args=(stream,), daemon=True)
             closer.start()
-            closer.join(_CLOSE_SECONDS + sum(self.latency_seconds))
+            closer.join(
+                WAIT_SECONDS if self._has_gone else _CLOSE_SECONDS + self.latency_seconds[1]
+            )
             if closer.is_alive():
                 atexit.unregister(portaudio()._exit_handler)
         self._closing.close()
@@ -110,20 +130,26 @@ class Card:
 
     def _record(self, block: Chunk, frames: int, times: Any, status: Any) -> None:
         assert self.capture
-        self._silent_seconds = 0
+        self._note_cycle()
         if status:
             self.capture.device_overruns += status.input_overflow
         self.capture.record(block)
 
     def _play(self, block: Chunk, frames: int, times: Any, status: Any) -> None:
         assert self.playback
-        self._silent_seconds = 0
+        self._note_cycle()
         if status:
             self.playback.device_underruns += status.output_underflow
         self.playback.play(block, time.monotonic())
 
+    def _note_cycle(self) -> None:
+        self._silent_seconds = 0
+        if not self._has_begun:
+            self._has_begun = True
+            hurry_this_thread()
+
     def _finish(self) -> None:
-        self._has_finished = True
+        self._has_gone = True
 
 
 def _shut(stream: Any) -> None:

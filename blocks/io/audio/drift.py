@@ -30,7 +30,7 @@ class RateConverter:
 
     def trim(self, fraction: float, slew_samples: int) -> None:
         """Use up the input faster by this fraction."""
-        self._stream.set_io_ratio(self._ratio * (1 + fraction), slew_samples)
+        self._stream.set_io_ratio(self._ratio * (1 + fraction), 1, slew_samples)
 
     def convert(self, chunk: Chunk) -> Chunk:
         converted: Chunk = self._stream.resample_chunk(chunk.astype(np.float32, copy=False))

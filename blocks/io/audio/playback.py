@@ -30,8 +30,8 @@ class Playback:
         self.played = Wakeup()
         #: When the device last took a block, and how many samples it had taken by then.
         self.last_cycle = (0.0, 0)
-        #: Nothing more will come, so running dry is no underrun.
-        self.is_ending = False
+        #: Before the first write and after the last, running dry is no underrun.
+        self.is_flowing = False
         self.underruns = self.device_underruns = self.skips = 0
         self._overruns = self._skipped = self._refused = self._clipped = 0
         self._is_dry, self._is_overflowing = True, False
@@ -69,14 +69,18 @@ class Playback:
             self._clipped += int(np.count_nonzero(~(magnitudes <= 1)))
             chunk = np.nan_to_num(chunk).clip(-1, 1)
         if self._is_dry:
-            ring.write(np.zeros((max(0, self.margin - ring.fill), 1), np.float32))
+            self.lead_in(max(0, self.margin - ring.fill))
         room = ring.capacity - ring.fill
         if is_overflowing := len(chunk) > room:
             self._overruns += not self._is_overflowing
             self._refused += len(chunk) - room
             chunk = chunk[:room]
         ring.write(chunk)
-        self._is_dry, self._is_overflowing = False, is_overflowing
+        self.is_flowing, self._is_overflowing = True, is_overflowing
+
+    def lead_in(self, silent_samples: int) -> None:
+        self.ring.write(np.zeros((silent_samples, 1), np.float32))
+        self._is_dry = False
 
     def lead_seconds(self, now_seconds: float) -> float | None:
         """How long before it is due a sample written now would be, if the device is playing.
@@ -103,7 +107,7 @@ class Playback:
     def _run_dry(self, block: Chunk, available: int) -> None:
         self.ring.read(block[:available])
         block[available:] = 0
-        self.underruns += not (self._is_dry or self.is_ending)
+        self.underruns += self.is_flowing and not self._is_dry
         self._is_dry = True
 
     def _skip(self, count: int, block: Chunk) -> None:

@@ -6,6 +6,7 @@ import threading
 import numpy as np
 
 from ....runtime.formats import Chunk
+from ....runtime.load import wait_idly
 
 _SILENCE_DB = -120.0
 
@@ -66,7 +67,7 @@ class Wakeup:
             self._lock.release()
 
     def wait(self, timeout_seconds: float) -> bool:
-        return self._lock.acquire(timeout=timeout_seconds)
+        return wait_idly(self._lock, timeout_seconds)
 
 
 def _decibels(power: float) -> float:

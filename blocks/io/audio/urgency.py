@@ -37,7 +37,7 @@ def prompt_interpreter() -> Iterator[None]:
 
 def hurry_this_thread() -> None:
     """Have it run ahead of ordinary programs, where the system allows that."""
-    if sys.platform == "linux":
+    if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
         with suppress(OSError):
             policy = os.SCHED_RR | os.SCHED_RESET_ON_FORK
             os.sched_setscheduler(0, policy, os.sched_param(_REALTIME_PRIORITY))
