@@ -3,18 +3,14 @@
 import threading
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Any, Protocol
-
-import zmq
+from typing import Protocol
 
 from ..common.errors import TapmillError
 from .doorbell import Doorbell
 from .links.receiver import Receiver
-from .links.sender import PROBE_SECONDS, Sender
+from .links.sender import Sender
+from .links.switchboard import Switchboard
 from .node import Node
-
-_READABLE = int(zmq.POLLIN)
-_IDLE_MS = int(1000 * PROBE_SECONDS)
 
 
 class Phase(IntEnum):
@@ -48,37 +44,33 @@ class Worker(threading.Thread):
         self._supervisor = supervisor
 
     def run(self) -> None:
-        ends: list[Sender | Receiver] = [*self.senders, *self.receivers]
-        self._handlers: dict[Any, Callable[[], None]] = {end.socket: end.receive for end in ends}
-        self._handlers[self.doorbell.fileno()] = self.doorbell.answer
-        self._watched = [(source, _READABLE) for source in self._handlers]
+        links = self._links = Switchboard(self.senders, self.receivers, self.doorbell)
         # Links are read when the worker has to wait, but a source may never make it wait.
-        self._listens_while_busy = bool(ends) and any(not node.inlets for node in self.nodes)
+        has_source = any(not node.inlets for node in self.nodes)
+        self._listens_while_busy = has_source and bool(self.senders or self.receivers)
         try:
-            self._work()
+            self._work(links)
         except BaseException as error:
             self._supervisor.fail(error)
         finally:
-            for end in ends:
-                end.socket.close()
-            self.doorbell.close()
+            links.close()
 
-    def _work(self) -> None:
+    def _work(self, links: Switchboard) -> None:
         supervisor = self._supervisor
-        if not self._serve_until(self._prepare):
+        if not self._until(self._prepare, links.serve):
             return
         for node in self.nodes:
             if node.conditions.realtime:
                 node.warm_up()
         self._enter(Phase.PREPARED)
-        if not self._serve_until(lambda: supervisor.may_start):
+        if not self._until(lambda: supervisor.may_start, links.serve):
             return
         for node in reversed(self.nodes):  # Sources last, since their clocks start running.
             node.start()
-        if self._serve_until(self._stream):
+        if self._until(self._stream, links.serve_stream):
             self._enter(Phase.DONE)
         while not supervisor.is_over:  # A sender may not know yet that it can stop.
-            self._serve(_IDLE_MS)
+            links.serve()
             self._stream()
 
     def _prepare(self) -> bool:
@@ -96,25 +88,18 @@ class Worker(threading.Thread):
             if not (delivered or advanced):
                 break
             if self._listens_while_busy:
-                self._serve(0)
+                self._links.serve(0)
         finished = all(node.finished for node in self.nodes)
         if not (finished or self.senders or self.receivers or supervisor.is_over):
             names = ", ".join(node.name for node in self.nodes if not node.finished)
             raise TapmillError(f"stalled: one of {names} holds back more than it declares")
         return finished and all(sender.finished for sender in self.senders)
 
-    def _serve_until(self, condition: Callable[[], bool]) -> bool:
-        while not self._supervisor.is_over:
-            if condition():
-                return not self._supervisor.is_over
-            self._serve(_IDLE_MS)
-        return False
-
-    def _serve(self, timeout_ms: int) -> None:
-        for source, _ in zmq.zmq_poll(self._watched, timeout_ms):
-            self._handlers[source]()
-        for sender in self.senders:
-            sender.tick()
+    def _until(self, condition: Callable[[], bool], wait: Callable[[], None]) -> bool:
+        """Whether the condition came to hold before the run was over."""
+        while not self._supervisor.is_over and not condition():
+            wait()
+        return not self._supervisor.is_over
 
     def _enter(self, phase: Phase) -> None:
         self.phase = phase

@@ -11,9 +11,11 @@ import numpy as np
 import zmq
 
 from tapmill.runtime import Graph, SignalFormat, Sink, Source
+from tapmill.runtime.doorbell import Doorbell
 from tapmill.runtime.inlet import Inlet, Stream
 from tapmill.runtime.links.receiver import Receiver
 from tapmill.runtime.links.sender import Sender
+from tapmill.runtime.links.switchboard import Switchboard
 
 from ..harness import Row, Trial, within
 from ..peers import gnuradio
@@ -65,14 +67,11 @@ def _link_ends(outward: zmq.Socket, inward: zmq.Socket) -> tuple[Send, Receive]:
     inlet = Inlet()
     sender, receiver = Sender(outward, lossy=False), Receiver(inward, inlet, lossy=False)
     sender.open(Stream(SignalFormat(), endless=True, holdback=0))
-    handlers = {outward: sender.receive, inward: receiver.receive}
-    watched = [(socket, int(zmq.POLLIN)) for socket in handlers]
+    links = Switchboard([sender], [receiver], Doorbell())
 
     def receive() -> np.ndarray:
         while not inlet.available:
-            for socket, _ in zmq.zmq_poll(watched, 200):
-                handlers[socket]()
-            sender.tick()
+            links.serve_stream()
             receiver.deliver()
         return inlet.take(inlet.available)
 

@@ -24,7 +24,7 @@ class Receiver:
         self._inlet, self._lossy = inlet, lossy
         self._held: deque[tuple[Header, Chunk | None]] = deque()
         self._next_number = self._next_item = 0
-        self._ended = False
+        self.has_ended = False
 
     def receive(self) -> None:
         header, body = wire.receive(self.socket)
@@ -58,7 +58,7 @@ class Receiver:
     def _accept(self, header: Header, body: memoryview) -> Chunk | None:
         stream = self._inlet.stream
         skipped = header.first_item - self._next_item
-        if (header.kind == wire.HELLO) != (stream is None) or self._ended:
+        if (header.kind == wire.HELLO) != (stream is None) or self.has_ended:
             raise TapmillError("a message is out of place")
         if skipped < 0 or (skipped and not self._lossy and not self._inlet.cancelled):
             raise TapmillError("the stream has a gap")
@@ -71,7 +71,7 @@ class Receiver:
             self._inlet.open(stream)
             return None
         if header.kind == wire.END:
-            self._ended = True
+            self.has_ended = True
             return None
         if not len(body):
             raise TapmillError("a message has no samples")

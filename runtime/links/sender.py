@@ -26,6 +26,8 @@ class Sender:
     def __init__(self, socket: zmq.Socket, lossy: bool) -> None:
         self.socket = socket
         self.cancelled = False
+        #: It has asked for credit, and not had it yet.
+        self.awaits_credit = False
         self.counts = {"dropped_items": 0, "resends": 0, "refused_messages": 0}
         self._lossy = lossy
         self._waiting: deque[tuple[Header, Any, int]] = deque()
@@ -33,6 +35,7 @@ class Sender:
         self._bytes_in_flight = 0
         self._next_number = self._next_item = self._attempt = 0
         self._window_since_request = 0.0
+        self._last_request = -1
         self._probe_due = 0.0
         self._ended = False
 
@@ -75,6 +78,7 @@ class Sender:
             self.cancelled |= bool(header.flags & wire.CANCELLED)
             while self._in_flight and self._in_flight[0][0].number < header.number:
                 self._bytes_in_flight -= self._in_flight.popleft()[2]
+            self.awaits_credit = header.number <= self._last_request
             self._send_waiting()
         elif header.attempt == self._attempt:
             self._go_back_to(header.number)
@@ -98,6 +102,8 @@ class Sender:
         if self._window_since_request >= 0.5:
             self._window_since_request = 0
             flags |= wire.WANTS_CREDIT
+        if flags & wire.WANTS_CREDIT:
+            self.awaits_credit, self._last_request = True, self._next_number
         header = Header(kind, flags, 0, self._next_number, self._next_item)
         self._next_number += 1
         self._waiting.append((header, body, size))
