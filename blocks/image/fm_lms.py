@@ -9,7 +9,6 @@ import numpy as np
 from ...common import limits
 from ...common.errors import TapmillError
 from ...common.files import check_writable, same_file
-from ...designers import catalogue
 from ...designers.catalogue import FilterSource
 from ...designers.filter_file import save_filter
 from ...designers.image.arguments import documented, per_axis
@@ -19,7 +18,7 @@ from ...runtime.formats import Chunk, ImageFormat
 from ...runtime.parameters import parameter
 from ..adaptive.checkpoint import load_checkpoint, save_checkpoint
 from ..adaptive.engine import Engine
-from ..adaptive.models import stable_filter, starting_table
+from ..adaptive.models import embedded, stable_filter, starting_table
 from ..adaptive.planes import Planes
 from ..kernels.fixed.arithmetic import Arithmetic
 from ..kernels.lms.layout import Method
@@ -101,11 +100,11 @@ class FmLms(Block):
 
     def prepare(self, input: ImageFormat, reference: ImageFormat) -> tuple[ImageFormat, ...]:
         self._check_options(input, reference)
-        start = None if self.initial is None else catalogue.find(self.initial)
+        start = None if self.initial is None else embedded(self.initial)
         table = starting_table(start, self.states, self.seed, self.reduced)
         delay = self.delay
         if delay is None:
-            declared = (0, 0) if self.conditions.causal else getattr(start, "delay", (0, 0))
+            declared = start.delay if start and not self.conditions.causal else (0, 0)
             delay = math.ceil(declared[0] - 0.5), math.ceil(declared[1] - 0.5)
         down, across = per_axis(delay, int, "delay")
         scan, rule = get_args(Scan).index(self.scan), get_args(Rule).index(self.rule)
@@ -217,8 +216,9 @@ class FmLms(Block):
             raise TapmillError(f"{option} cannot run in fixed point")
         if self.checkpoint_frames and not self.checkpoint:
             raise TapmillError("checkpoint_frames needs a checkpoint to write")
-        if self.save and self.checkpoint and same_file(self.save, self.checkpoint):
-            raise TapmillError(f"save and checkpoint are both {self.save}; name two files")
+        for checkpoint in (self.checkpoint, self.resume):
+            if self.save and checkpoint and same_file(self.save, checkpoint):
+                raise TapmillError(f"{self.save} is also the checkpoint; save to another file")
         for path in self.files_written():
             check_writable(path)
 

@@ -1,0 +1,1 @@
+"""What lies between the `fm-lms` block and its kernels."""

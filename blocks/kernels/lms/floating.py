@@ -1,0 +1,167 @@
+"""Filter and adapt along one line in floating point, with a row of coefficients in a vector."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ....runtime.formats import Chunk
+from ..compiler import inlined, kernel
+from ..simd import lanes, load, splat, store
+from ..simd_mixed import sum_lanes
+from .layout import (
+    ERROR,
+    GAUSS_NEWTON,
+    INPUT,
+    NORMALISED,
+    OUTPUT,
+    POWER_SHIFT,
+    REFERENCE,
+    Learner,
+    Line,
+    Method,
+)
+
+#: What the normalised step adds to its divisor, and the noise power that the Gauss-Newton update
+#: assumes, both over the squared peak.
+_FLOOR, _NOISE = 1e-6, 0.25
+_TINY = 1e-300
+#: The variance of a coefficient before anything is known of it.
+PRIOR_VARIANCE = 0.01
+
+
+def adapt_line(
+    learner: Learner, method: Method, line: Line, step: float, states: Any, words: Any
+) -> bool:
+    """`states` is as long as x; a tuple makes that a constant, and the loops unroll."""
+    coefficients, memory, pixels = learner.coefficients, learner.memory, learner.pixels
+    progress = learner.progress[0]
+    n, vector = len(states), lanes(memory)
+    width = (n + vector) // vector * vector
+    block, slot_size = n * width, memory.shape[2] * width
+    table = memory if method.stored else coefficients.reshape(1, 1, -1, 1)
+    flat, h = memory.reshape(-1), coefficients[0, 2 * n]
+    power, scale = progress.power, progress.peak**2
+    for k in range(line.length):
+        here = line.slot + k * line.stride
+        up, left = here + slot_size, here - slot_size
+        m1, m2 = 0, block
+        if method.stored:
+            m1, m2 = up + width + 2 * block, left + width + 3 * block
+
+        u = pixels[INPUT, k]
+        y, state_energy = h[n] * u, 0.0
+        for i in range(n):
+            terms = splat(0.0)
+            for at in range(0, width, vector):
+                terms += load(table, m1 + i * width + at) * load(memory, up + at)
+                terms += load(table, m2 + i * width + at) * load(memory, left + at)
+            x = flat[np.uintp(here + i)] = sum_lanes(terms)
+            y += h[i] * x
+            state_energy += x * x
+        flat[np.uintp(here + n)] = u
+        reference = pixels[REFERENCE, k]
+        reference = y if math.isnan(reference) else reference
+        error = reference - y
+        pixels[OUTPUT, k], pixels[ERROR, k] = y, error
+        if method.reduced:
+            flat[np.uintp(here + n - 1)], state_energy = reference, 0.0
+
+        for part in range(1 + method.stored):
+            source = here if not method.stored else left if part else up
+            offset = width + part * block
+            for at in range(0, width, vector):
+                for i in range(n):
+                    fed_back = splat(0.0)
+                    for j in range(n):
+                        row = offset + j * width + at
+                        fed_back += _entry(table, m1 + j * width + i) * load(memory, up + row)
+                        fed_back += _entry(table, m2 + j * width + i) * load(memory, left + row)
+                    if method.reduced and i == n - 1:
+                        fed_back = splat(0.0)
+                    total = fed_back + splat(h[i]) * load(memory, source + at)
+                    store(memory, here + offset + i * width + at, total)
+        first, second = up + width, left + width  # Where the gradients of M1 and M2 are.
+        if method.stored:
+            first, second = here + width, here + width + block
+            for at in range(0, 2 * block, vector):
+                store(memory, second + block + at, load(coefficients, at))
+
+        gain = 2 * step
+        if method.update == GAUSS_NEWTON:
+            if step:
+                places = (first, second, here)
+                _gauss_newton(learner, n, method.reduced, places, error, _NOISE * scale + _TINY)
+            continue
+        if method.update == NORMALISED:
+            squares = splat(0.0)
+            for at in range(0, block, vector):
+                one, other = load(memory, first + at), load(memory, second + at)
+                squares += one * one + other * other
+            energy = sum_lanes(squares) + u * u + state_energy
+            power += (energy - power) * 0.5**POWER_SHIFT
+            gain = step / (max(energy, power) + (_FLOOR * scale + _TINY))
+        change = splat(gain * error)
+        for at in range(0, block, vector):
+            _add(coefficients, at, change * load(memory, first + at))
+            _add(coefficients, block + at, change * load(memory, second + at))
+        if method.reduced:
+            h[n] += gain * error * u
+        else:
+            for at in range(0, width, vector):
+                _add(coefficients, 2 * block + at, change * load(memory, here + at))
+    progress.power = power
+    if method.update == GAUSS_NEWTON:
+        _forget(learner.covariance, (step / 2) ** 2)
+    return True
+
+
+@inlined
+def _entry(table: Chunk, index: int) -> Any:
+    return splat(table.flat[np.uintp(index)])
+
+
+@inlined
+def _add(array: Chunk, index: int, vector: Any) -> None:
+    store(array, index, load(array, index) + vector)
+
+
+@kernel
+def _gauss_newton(
+    learner: Learner, n: int, reduced: bool, places: Any, error: float, noise: float
+) -> None:
+    """Recursive least squares on the gradient, whose three parts lie at `places` in the memory."""
+    covariance, directions, memory = learner.covariance, learner.directions, learner.memory
+    (count, padded), width, vector = covariance.shape, memory.shape[3], lanes(memory)
+    for row in range(2 * n + 1):
+        for column in range(n + 1):
+            is_held = reduced and row == 2 * n and column < n
+            value = memory.flat[np.uintp(places[row // n] + row % n * width + column)]
+            directions[0, row * (n + 1) + column] = 0.0 if is_held else value
+    spread = splat(0.0)
+    for at in range(0, padded, vector):
+        total = splat(0.0)
+        for row in range(count):
+            total += _entry(directions, row) * load(covariance, row * padded + at)
+        store(directions, padded + at, total)
+        spread += total * load(directions, at)
+    # Sharing the divisor between both factors keeps the covariance exactly symmetric.
+    root = 1 / math.sqrt(noise + sum_lanes(spread))
+    for at in range(padded, 2 * padded, vector):
+        store(directions, at, splat(root) * load(directions, at))
+    for at in range(0, padded, vector):
+        direction = splat(0.0) - load(directions, padded + at)
+        for row in range(count):
+            _add(covariance, row * padded + at, _entry(directions, padded + row) * direction)
+    for row in range(2 * n + 1):
+        for column in range(n + 1):
+            change = root * error * directions[1, row * (n + 1) + column]
+            learner.coefficients[0, row, column] += change
+
+
+@inlined
+def _forget(covariance: Chunk, variance: float) -> None:
+    """Let the plant drift. The cap keeps what the input never excites from growing for ever."""
+    for k in range(len(covariance)):
+        if covariance[k, k] < 100 * PRIOR_VARIANCE:
+            covariance[k, k] += min(variance, PRIOR_VARIANCE)
