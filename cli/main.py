@@ -22,9 +22,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _show_notices()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _build_app()([word for word in arguments if word != "--debug"], prog_name="tapmill")
-    except SystemExit as finished:
+        words = [word for word in arguments if word != "--debug"]
+        return _build_app()(words, prog_name="tapmill", standalone_mode=False) or 0
+    except SystemExit as finished:  # As when whatever reads our output has gone.
         return int(finished.code or 0)
+    except typer.TyperException as error:
+        print(_usage_message(error), file=sys.stderr)
+        return 2
     except Exception as error:
         if debug:
             raise
@@ -32,6 +36,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         hint = "" if expected else " (a fault in Tapmill; --debug shows where)"
         print(f"error: {explain(error)}{hint}", file=sys.stderr)
     return 1
+
+
+def _usage_message(error: typer.TyperException) -> str:
+    message = error.format_message()
+    if message.startswith("Usage:"):  # With no arguments, the help is the message.
+        return message
+    command = getattr(getattr(error, "ctx", None), "command_path", "tapmill")
+    return f"error: {message[:1].lower()}{message[1:].rstrip('.')} (see `{command} --help`)"
 
 
 def _build_app() -> typer.Typer:

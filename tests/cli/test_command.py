@@ -36,6 +36,14 @@ def test_help_imports_nothing_heavy():
     assert "Usage:" in words and not {"numpy", "zmq", "rich", "numba"} & set(words.split())
 
 
+def test_a_mistyped_command_line_gets_one_line(tapmill):
+    assert tapmill.refuses("ssb a.wav b.wav --carrier abc") == (
+        "error: invalid value for '--carrier': 'abc' is not a number (see `tapmill ssb --help`)\n"
+    )
+    assert "--carrier" in tapmill.refuses("ssb a.wav b.wav --carier 1")
+    assert "hilbert-fir" in tapmill.refuses("design")
+
+
 def test_debug_shows_the_exception(tapmill):
     with pytest.raises(runtime.TapmillError):
         tapmill("run absent.toml --debug")
