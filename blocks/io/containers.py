@@ -12,7 +12,7 @@ from ...common.errors import TapmillError, unknown
 from ...common.npy import read_npy_header
 from ...runtime.formats import Format, SignalFormat
 from .byte_streams import ByteSource, is_pipe
-from .images.names import is_camera, is_sequence
+from .images import names
 from .protocol import Reader, ReadOptions
 from .signals.encodings import RAW_SUFFIXES
 
@@ -104,11 +104,11 @@ CONTAINERS = (
 
 def open_reader(path: Path, name: str | None, kind: Kind | None, options: ReadOptions) -> Reader:
     """Open whatever a path stands for."""
-    if is_camera(path) or is_sequence(path):
+    if names.is_camera(path) or names.is_sequence(path):
         if kind == "signal":
-            what = "camera" if is_camera(path) else "folder or a sequence"
+            what = "camera" if names.is_camera(path) else "folder or a sequence"
             raise TapmillError(f"it is a {what}, which gives pictures; name a file of a signal")
-        module = ".images.camera" if is_camera(path) else ".images.sequence"
+        module = ".images.camera" if names.is_camera(path) else ".images.sequence"
         nothing = ByteSource(path, io.BytesIO(), 0)
         return importlib.import_module(module, __package__).open_reader(nothing, options)
 
@@ -171,7 +171,7 @@ def for_writing(path: Path, name: str | None, format: Format) -> Container:
 def kind_written(path: Path, name: str | None) -> Kind | None:
     """What an output must be, if its container takes only one kind."""
     rows = _named(name) if name else _with_suffix(path)
-    if is_sequence(path) or (rows and rows[0].is_video):
+    if names.is_sequence(path) or (rows and rows[0].is_video):
         return "image"
     return rows[0].kind if len({row.kind for row in rows}) == 1 else None
 

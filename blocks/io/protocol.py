@@ -41,6 +41,8 @@ class WriteOptions:
     original: Path | None = None
     #: Write under the real name, and keep the file valid at every moment.
     live: bool = False
+    #: It continues another output, which has given any warnings.
+    is_quiet: bool = False
 
 
 class Reader:

@@ -10,7 +10,7 @@ from ...runtime.block import Source
 from ...runtime.formats import Chunk, Format
 from ...runtime.parameters import parameter
 from . import containers
-from .byte_streams import STANDARD, ByteSource, is_pipe
+from .byte_streams import STANDARD, is_pipe
 from .images import names
 from .protocol import Reader, ReadOptions
 from .signals.encodings import EncodingName

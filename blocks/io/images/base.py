@@ -119,9 +119,11 @@ class ImageWriter(Writer):
     def open(self) -> None:
         super().open()
         if self._conversion.drops_alpha:
-            logging.getLogger("tapmill").warning(
-                f"{self.options.path}: it has no opacity, so the picture is laid over white"
-            )
+            self.warn("it has no opacity, so the picture is laid over white")
+
+    def warn(self, message: str) -> None:
+        if not self.options.is_quiet:
+            logging.getLogger("tapmill").warning("%s: %s", self.options.path, message)
 
     def write(self, chunk: Chunk) -> None:
         frame_items = self.format.items_per_frame

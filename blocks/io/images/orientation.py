@@ -1,7 +1,25 @@
 """Turning a picture upright. Orientations are numbered from 1 to 8, as in EXIF and TIFF."""
 
+from typing import Any
+
+import numpy as np
+
 from ....runtime.formats import Chunk
 from .traits import Traits
+
+#: By the signs of a, b, c and d in a video's display matrix.
+_BY_MATRIX = {
+    (-1, 0, 0, 1): 2, (-1, 0, 0, -1): 3, (1, 0, 0, -1): 4, (0, 1, 1, 0): 5, (0, 1, -1, 0): 6,
+    (0, -1, -1, 0): 7, (0, -1, 1, 0): 8,
+}  # fmt: skip
+
+
+def from_display_matrix(matrix: Any) -> int:
+    """Only quarter turns and mirrors count."""
+    if matrix is None:
+        return 1
+    a, b, _, c, d, *_ = np.sign(np.frombuffer(matrix, np.int32)).tolist()
+    return _BY_MATRIX.get((a, b, c, d), 1)
 
 
 def is_sideways(orientation: int) -> bool:

@@ -46,7 +46,7 @@ def make_writer(format: ImageFormat, options: WriteOptions) -> Writer:
 
 
 @contextmanager
-def decoding() -> Iterator[None]:
+def decoding(*more: type[Exception]) -> Iterator[None]:
     """Decoders raise all manner of errors, and warnings, for a damaged file."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -55,12 +55,12 @@ def decoding() -> Iterator[None]:
         raise
     except (
         OSError, ValueError, SyntaxError, EOFError, LookupError, TypeError, ArithmeticError,
-        RuntimeError, struct.error,
+        RuntimeError, struct.error, *more,
     ) as error:  # fmt: skip
         raise TapmillError(f"it is cut short or damaged ({error})") from error
 
 
-def plain_mode(image: Image.Image) -> str:
+def _plain_mode(image: Image.Image) -> str:
     """The mode that holds its pixels as 8-bit grey or RGB, with opacity if it has any."""
     base = "L" if image.mode in ("1", "L", "LA", "La", "I;16") else "RGB"
     return base + "A" * image.has_transparency_data
@@ -76,7 +76,7 @@ class _StillReader(ImageReader):
             limits.FRAME_PIXELS.check(image.width * image.height)
             # The PNG class would decode every pixel to look for more.
             self._orientation = Image.Image.getexif(image).get(_EXIF_ORIENTATION, 1)
-        self._mode = plain_mode(image)
+        self._mode = _plain_mode(image)
         self._is_deep = image.format == "PNG" and start[_PNG_DEPTH_OFFSET] == 16
         if self._is_deep and start[-1] == 4:  # Pillow takes this grey with opacity for RGBA.
             self._mode = "LA"

@@ -1,4 +1,4 @@
-"""Sound that FFmpeg decodes: MP3, AAC, and the kinds of Ogg that libsndfile stops short in."""
+"""Sound that FFmpeg decodes: MP3, AAC, a video's, and Ogg that libsndfile stops short in."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,12 +9,11 @@ import numpy as np
 from ....common.errors import TapmillError
 from ....runtime.formats import Chunk, SignalFormat
 from ..byte_streams import ByteSource
+from ..ffmpeg import open_input
 from ..protocol import Reader, ReadOptions, WriteOptions, Writer
 from .base import Layout, SignalReader
 from .encodings import Encoding
 
-#: Only formats that hold their own samples; a playlist could name any file or address.
-_DEMUXERS = "mp3,aac,flac,ogg,mov,matroska,avi,nut,mpegts,mpeg,flv,asf,mxf"
 #: A header's duration may count the encoder's delay and padding, which decoding removes.
 _PADDING_SAMPLES = 4096
 
@@ -39,12 +38,8 @@ def make_writer(format: SignalFormat, options: WriteOptions) -> Writer:
 
 class _Reader(SignalReader):
     def __init__(self, source: ByteSource, options: ReadOptions) -> None:
-        file = source.seekable_file()
-        start = file.read(1 << 20)
-        file.seek(0)
-        self._container = av.open(
-            file, "r", container_options={"format_whitelist": _DEMUXERS}, metadata_errors="ignore"
-        )
+        start = source.seekable_file().read(1 << 20)
+        self._container = open_input(source)
         streams = self._container.streams.audio
         if self._container.streams.video and not streams:
             raise TapmillError("it has no sound, and its pictures take 2-D filters")

@@ -1,0 +1,222 @@
+"""Writing video files, which FFmpeg encodes."""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterator
+from fractions import Fraction
+from types import SimpleNamespace
+from typing import Any
+
+import av
+
+from ....common.errors import TapmillError, shorten
+from ....runtime.formats import Chunk, ImageFormat
+from ..protocol import WriteOptions
+from . import frames, pixel_formats
+from .base import DEFAULT_FRAME_RATE, ImageWriter
+from .colour import BT601, BT709
+from .original import Original
+from .pixel_formats import PIXEL_FORMATS, PixelFormat
+from .traits import Traits
+from .video import RANGES
+
+#: FFmpeg's muxer, the usual encoder, and the encoder for sound that cannot be copied.
+_CONTAINERS = {
+    "mp4": ("mp4", "libx264", "aac"),
+    "mov": ("mov", "libx264", "aac"),
+    "ts": ("mpegts", "libx264", "aac"),
+    "webm": ("webm", "libvpx-vp9", "libopus"),
+    "mkv": ("matroska", "ffv1", "flac"),
+    "nut": ("nut", "ffv1", "pcm_f32le"),
+    "avi": ("avi", "ffv1", "pcm_s16le"),
+}
+#: Quality at which the loss is hard to see. Other encoders get a fixed quantiser.
+_SETTINGS = {
+    "libx264": {"crf": "18", "preset": "fast"},
+    "libx265": {"crf": "20", "preset": "fast", "x265-params": "log-level=none"},
+    "libvpx-vp9": {"crf": "24", "cpu-used": "4", "row-mt": "1"},
+    "ffv1": {"level": "3"},
+}
+_LOSSLESS_H264 = {"qp": "0", "preset": "fast"}
+_FIXED_QUANTISER = {"qmin": "2", "qmax": "2"}
+#: Encoders for delivery, whose files play everywhere only as 8-bit 4:2:0.
+_FOR_PLAYERS = ("libx264", "libx265", "libvpx-vp9")
+#: These state the aspect themselves, and need whole blocks of subsampled pixels.
+_H26X = ("libx264", "libx265")
+_FIELD_ORDERS = {"p": 1, "t": 2, "b": 3}
+_LIVE_TIME_BASE = Fraction(1, 1000)
+
+
+class VideoWriter(ImageWriter):
+    takes_frames = True
+
+    def __init__(self, format: ImageFormat, options: WriteOptions) -> None:
+        if options.container not in _CONTAINERS:
+            raise TapmillError(f"{options.container} files are only read; write .mp4 or .mkv")
+        self._muxer, usual_codec, self._sound_codec = _CONTAINERS[options.container]
+        self._codec = _encoder(options.codec or usual_codec)
+        self._settings = _SETTINGS.get(self._codec.name, _FIXED_QUANTISER)
+        self._pixels = _choose_pixels(format, options, self._codec)
+        # PyAV cannot put an aspect in a container's own header, and FFV1 has no place for it.
+        self._is_anamorphic = Traits.of(format).aspect not in (None, (1, 1))
+        if self._is_anamorphic and usual_codec == "ffv1" and not options.codec:
+            if self._pixels.name in _offered(h264 := _encoder("libx264"), format):
+                self._codec, self._settings = h264, _LOSSLESS_H264
+        target = self._pixels.target(format)
+        if target.subsampling and not format.subsampling:
+            # Players that ignore the tag guess the matrix from the size.
+            matrix = BT709 if format.rows > 576 else BT601
+            target = Traits.of(target).replace(matrix=matrix, siting="left").onto(target)
+        super().__init__(format, options, target)
+        self._rate = Fraction(*(format.frame_rate or DEFAULT_FRAME_RATE))
+        self._output: Any = None
+        self._original: Original | None = None
+        self._durations: dict[int, int] = {}
+        self._time = -math.inf
+
+    def open(self) -> None:
+        super().open()
+        destination, options = self.destinations[0], self.options
+        if options.original:
+            self._original = Original(options.original)
+        elif self.traits.has_sound:
+            self.warn("the input's sound is left out, as it can be copied only from a file")
+        if self._is_anamorphic and not (self._codec.name in _H26X or self._muxer in ("mp4", "mov")):
+            self.warn("it cannot state that its pixels are not square; .mp4 and .y4m can")
+        # Sound may start a little before zero, and everything would be moved to make room.
+        settings = {"avoid_negative_ts": "disabled"} if self._muxer == "matroska" else {}
+        if options.live or not destination.can_seek:  # So that it can be read at any moment.
+            settings |= {"flush_packets": "1", "cluster_time_limit": "500"}
+            settings |= {"movflags": "delay_moov+default_base_moof", "frag_duration": "500000"}
+        file = (
+            destination.file if destination.can_seek else SimpleNamespace(write=destination.write)
+        )
+        with self._encoding():
+            self._output = av.open(file, "w", self._muxer, container_options=settings)
+            self._add_stream()
+            if self._original:
+                self._original.add_sound(self._output, self._sound_codec)
+
+    def write_codes(self, codes: Chunk) -> None:
+        frame = frames.to_frame(codes, self._pixels, self.target)
+        self._describe_colour(frame)
+        frame.time_base = self._time_base
+        frame.pts, self._durations[frame.pts] = self._next_time()
+        with self._encoding():
+            self._mux(frame)
+            if self._original:
+                self._original.copy_sound(self._output, frame.pts * self._time_base)
+
+    def complete(self) -> None:
+        with self._encoding():
+            self._mux(None)
+            if self._original:
+                self._original.copy_sound(self._output, math.inf)
+            self._output.close()
+
+    def close(self) -> None:
+        if self._output:
+            with contextlib.suppress(av.FFmpegError, OSError, ValueError):
+                self._output.close()
+        if self._original:
+            self._original.close()
+        self._output = self._original = None
+        super().close()
+
+    def _add_stream(self) -> None:
+        self._time_base = 1 / self._rate
+        if self._muxer != "avi":  # It has only a steady rate.
+            own = _LIVE_TIME_BASE if self.options.live else self._time_base
+            self._time_base = self._original.time_base if self._original else own
+        settings = self._settings
+        if self.options.live and self._codec.name == "libx264":
+            settings = settings | {"preset": "veryfast", "tune": "zerolatency"}
+        self._stream = self._output.add_stream(
+            self._codec.name,
+            self._rate,
+            settings,
+            time_base=self._time_base,
+            width=self.target.columns,
+            height=self.target.rows,
+            pix_fmt=self._pixels.name,
+        )
+        encoder = self._stream.codec_context
+        encoder.thread_type = "AUTO"
+        encoder.field_order = _FIELD_ORDERS.get(self.traits.interlacing, 0)
+        self._describe_colour(encoder)
+        if self.traits.aspect:
+            encoder.sample_aspect_ratio = Fraction(*self.traits.aspect)
+
+    def _describe_colour(self, holder: Any) -> None:
+        traits, numbers = self.traits, {name: number for number, name in RANGES.items()}
+        holder.color_range = numbers.get(
+            traits.range if self.target.subsampling else traits.range or "full", 0
+        )
+        holder.colorspace = 0 if "r" in self._pixels.order else traits.matrix
+        holder.color_primaries, holder.color_trc = traits.primaries, traits.transfer
+
+    def _next_time(self) -> tuple[int, int]:
+        """When the next frame is shown and for how long, in the time base."""
+        period = 1 / (self._rate * self._time_base)
+        original = self._original if self._muxer != "avi" else None
+        duration = max(1, round(period))
+        if original and self.frame < len(original.times):
+            when, *following = original.times[self.frame : self.frame + 2].tolist()
+            duration = following[0] - when if following else original.last_duration or duration
+        elif self.options.live and self._muxer != "avi":  # A camera drops frames at will.
+            if not self.frame:
+                self._start_seconds = time.monotonic()
+            when = round((time.monotonic() - self._start_seconds) / self._time_base)
+        else:
+            when = self._time + duration if self.frame else 0
+        self._time = max(when, self._time + 1)
+        return int(self._time), duration
+
+    def _mux(self, frame: Any) -> None:
+        for packet in self._stream.encode(frame):
+            packet.duration = self._durations.pop(packet.pts, packet.duration or 0)
+            self._output.mux(packet)
+
+    @contextlib.contextmanager
+    def _encoding(self) -> Iterator[None]:
+        try:
+            yield
+        except TapmillError:
+            raise
+        except (av.FFmpegError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise TapmillError(
+                f"it cannot be written as {self._codec.name} in {self._pixels.name} ({cause});"
+                " choose another codec or container"
+            ) from error
+
+
+def _encoder(name: str) -> Any:
+    with contextlib.suppress(ValueError):
+        if (codec := av.Codec(name.strip().lower(), "w")).type == "video":
+            return codec
+    raise TapmillError(
+        f"there is no video encoder {shorten(name)}; the usual ones are {', '.join(_SETTINGS)}"
+    )
+
+
+def _offered(codec: Any, format: ImageFormat) -> list[str]:
+    names = [item.name for item in codec.video_formats] if codec.video_formats else PIXEL_FORMATS
+    offered = [name for name in names if name in PIXEL_FORMATS and "f32" not in name]
+    return [n for n in offered if codec.name not in _H26X or _divides(PIXEL_FORMATS[n], format)]
+
+
+def _choose_pixels(format: ImageFormat, options: WriteOptions, codec: Any) -> PixelFormat:
+    offered = _offered(codec, format)
+    is_free = not (format.subsampling or options.pixel_format or options.encoding)
+    if is_free and codec.name in _FOR_PLAYERS:
+        offered = ["yuv420p" if "yuv420p" in offered else "yuv444p"]
+    if not offered:
+        raise TapmillError(f"{codec.name} takes no pixel format that Tapmill writes")
+    return pixel_formats.choose(format, offered, codec.name, options.pixel_format, options.encoding)
+
+
+def _divides(pixels: PixelFormat, format: ImageFormat) -> bool:
+    down, across = pixels.subsampling or (1, 1)
+    return not (format.rows % down or format.columns % across)
