@@ -19,6 +19,8 @@ from .understudy import Understudy
 _JOIN_SLACK_BYTES = 1 << 22
 # A block that raises the rate is fed in pieces, so that its output chunks stay below this size.
 _MOST_OUTPUT_ITEMS = 1 << 20
+# A live signal may run this far ahead of a side branch in another worker, such as a recorder.
+_SIDE_SLACK_SECONDS = 2
 _BUSY_TIMEOUT_SECONDS = 5
 
 
@@ -30,7 +32,7 @@ class Node:
         #: One for each output, once the block is prepared.
         self.streams: list[Stream] | None = None
         self.finished = False
-        self.items = 0
+        self.items = self._slack_items = self._slack_ends_at = 0
         self._busy_seconds = 0.0
         self._lock = threading.Lock()  # Control comes from other threads, between chunks.
         self._changing = threading.Lock()
@@ -75,11 +77,15 @@ class Node:
         """Do one step of work if there is input for it and room for its output."""
         if self.finished:
             return False
-        wanted = False
+        wanted = is_ahead = False
         for consumer in self._every_consumer:
             if consumer.is_full:
-                return False
+                if self.items >= self._slack_ends_at or isinstance(consumer, Inlet):
+                    return False
+                is_ahead = True
             wanted = wanted or not consumer.cancelled
+        if not is_ahead:
+            self._slack_ends_at = self.items + self._slack_items
         if (self._every_consumer and not wanted) or (stopping and not self.inlets):
             self._finish(cut_short=True)
         elif not self.inlets:
@@ -168,6 +174,9 @@ class Node:
         self._items_to_skip = [trimmed] * len(outputs)
         self._most_items = max(1, int(_MOST_OUTPUT_ITEMS / ratio))
         self._every_consumer = [consumer for port in self.consumers for consumer in port]
+        if self.conditions.realtime and any(isinstance(c, Inlet) for c in self._every_consumer):
+            rate_hz = getattr(outputs[0], "rate_hz", None) or 0
+            self._slack_items = round(_SIDE_SLACK_SECONDS * rate_hz / ratio)
         if block.realtime and not inputs:  # An output device must follow this source's clock.
             outputs = tuple(f.replace(tags={"clock": self.name} | f.tags) for f in outputs)
         self.streams = [Stream(f.replace(lag=f.lag - trimmed), endless, holdback) for f in outputs]

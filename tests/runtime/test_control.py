@@ -120,6 +120,25 @@ def test_the_stream_flows_on_during_a_slow_change():
     assert click_db(y) < -80
 
 
+def test_a_recorder_may_stall_without_holding_up_a_live_stream():
+    may_write = Event()
+
+    class SlowDisk(blocks.ArraySink):
+        def process(self, chunk):
+            may_write.wait()
+            super().process(chunk)
+
+    graph = runtime.Graph.series({"tone": blocks.Tone(), "out": Metronome()})
+    graph.add("tape", SlowDisk())
+    graph.link("tone -> tape")
+    with graph.start() as run:
+        try:
+            flow(run, 24000)
+        finally:
+            may_write.set()
+    np.testing.assert_array_equal(graph.blocks["tape"].array[:, 0], heard(run))
+
+
 def test_ctl_swaps_a_filter_named_from_the_callers_folder(tapmill):
     Path("quarter.txt").write_text("0.25\n")
     with serving(fir=blocks.Fir([1.0])) as (run, _):
