@@ -3,23 +3,12 @@
 import json
 import shlex
 import subprocess
-from pathlib import Path
 
 import numpy as np
-import pytest
 
 from support.examples import CONFIGS
 
 PICTURE, CLIP = CONFIGS / "picture.png", CONFIGS / "clip.y4m"
-
-
-@pytest.fixture
-def copy(tapmill):
-    """Pass a file through a unit filter."""
-    Path("unit.txt").write_text("1")
-    return lambda source, target, options="": tapmill(
-        f"filter --with unit.txt {options}", source, target
-    )
 
 
 def ffmpeg(line, *more):

@@ -60,7 +60,7 @@ class ImageReader(Reader):
         stored, self._left = self._left[:items], self._left[items:]
         chunk = self._recycler.empty(stored.shape, self.format.dtype)
         if self.traits.is_integer and self._scaled:
-            codes = np.require(stored, self.traits.encoding, "CAW").reshape(-1)
+            codes = np.require(stored, self.traits.encoding, ["C", "A", "W"]).reshape(-1)
             pixels.scale(codes, self.traits.code_range[1], chunk.reshape(-1))
         else:
             chunk[...] = stored
@@ -164,7 +164,8 @@ class ImageWriter(Writer):
                 check_finite(piece, self.position, self.format)
                 return values.astype(self.target.dtype, copy=False)
         codes = self._recycler.empty(values.shape, self.traits.encoding)
-        values = np.require(values, np.float64 if self.traits.depth > 24 else None, "CAW")
+        exact = np.float64 if self.traits.depth > 24 else values.dtype
+        values = np.require(values, exact, ["C", "A", "W"])
         clipped = pixels.quantise(values.reshape(-1), *self.traits.code_range, codes.reshape(-1))
         if clipped:
             check_finite(piece, self.position, self.format)

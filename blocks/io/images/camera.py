@@ -24,7 +24,7 @@ def open_reader(source: ByteSource, options: ReadOptions) -> Reader:
         )
     except av.FFmpegError as error:
         raise TapmillError(
-            f"the camera cannot be opened ({error.strerror.lower()}); check that it is free, and"
+            f"the camera cannot be opened ({error.strerror}); check that it is free, and"
             " that it has the size, pixel format and frame rate asked for"
         ) from error
     # The driver picks the nearest mode that it has.

@@ -1,7 +1,6 @@
 """Stills that Pillow decodes, and those that it encodes: JPEG, BMP and WebP."""
 
 import io
-import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -46,17 +45,14 @@ def make_writer(format: ImageFormat, options: WriteOptions) -> Writer:
 
 
 @contextmanager
-def decoding(*more: type[Exception]) -> Iterator[None]:
+def decoding() -> Iterator[None]:
     """Decoders raise all manner of errors, and warnings, for a damaged file."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except TapmillError:
+    except (TapmillError, MemoryError):
         raise
-    except (
-        OSError, ValueError, SyntaxError, EOFError, LookupError, TypeError, ArithmeticError,
-        RuntimeError, struct.error, *more,
-    ) as error:  # fmt: skip
+    except Exception as error:
         raise TapmillError(f"it is cut short or damaged ({error})") from error
 
 

@@ -4,10 +4,8 @@ import io
 import itertools
 import logging
 import math
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from lzma import LZMAError
 from typing import Any
 
 import numpy as np
@@ -116,7 +114,7 @@ def _strictly() -> Iterator[None]:
     faults = _Faults()
     tifffile.logger().addFilter(faults)
     try:
-        with decoding(zlib.error, LZMAError):
+        with decoding():
             yield
     finally:
         tifffile.logger().removeFilter(faults)

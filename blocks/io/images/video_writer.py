@@ -60,9 +60,9 @@ class VideoWriter(ImageWriter):
         self._pixels = _choose_pixels(format, options, self._codec)
         # PyAV cannot put an aspect in a container's own header, and FFV1 has no place for it.
         self._is_anamorphic = Traits.of(format).aspect not in (None, (1, 1))
-        if self._is_anamorphic and usual_codec == "ffv1" and not options.codec:
-            if self._pixels.name in _offered(h264 := _encoder("libx264"), format):
-                self._codec, self._settings = h264, _LOSSLESS_H264
+        would_lose_it = self._is_anamorphic and usual_codec == "ffv1" and not options.codec
+        if would_lose_it and self._pixels.name in _offered(h264 := _encoder("libx264"), format):
+            self._codec, self._settings = h264, _LOSSLESS_H264
         target = self._pixels.target(format)
         if target.subsampling and not format.subsampling:
             # Players that ignore the tag guess the matrix from the size.

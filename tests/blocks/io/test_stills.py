@@ -10,7 +10,7 @@ from PIL import Image, ImageCms, ImageOps
 
 from support import needs
 from support.files import pipe_of, read
-from support.pictures import PICTURE, copy, decoded, ffmpeg, noise, probe  # noqa: F401
+from support.pictures import PICTURE, decoded, ffmpeg, noise, probe
 from tapmill import blocks, runtime
 from tapmill.common.errors import TapmillError
 

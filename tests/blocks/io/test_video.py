@@ -9,7 +9,7 @@ import soundfile
 
 from support import needs
 from support.files import pipe_of, read
-from support.pictures import CLIP, copy, decoded, ffmpeg, make_video, noise, probe  # noqa: F401
+from support.pictures import CLIP, decoded, ffmpeg, make_video, noise, probe
 from tapmill import blocks, runtime
 from tapmill.blocks.io.images import names
 from tapmill.common.errors import TapmillError
@@ -224,7 +224,7 @@ def test_a_playlist_is_not_followed(playlist, kind):
     assert len(read("real.ts", kind=kind)[0])
     for name in ("list.mp4", "list.m3u8"):
         Path(name).write_text(playlist)
-        with pytest.raises(TapmillError, match="not a (video|sound) file"):
+        with pytest.raises(TapmillError, match=r"not a (video|sound) file"):
             read(name, kind=kind, container="mp4")
 
 

@@ -17,7 +17,8 @@ in_one_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixt
 #: The pixels down and across that share a colour, the planes and the bits.
 COLOURS = {
     "420jpeg": (2, 2, 3, 8), "420paldv": (2, 2, 3, 8), "411": (1, 4, 3, 8), "422": (1, 2, 3, 8),
-    "444alpha": (1, 1, 4, 8), "mono": (1, 1, 1, 8), "420p10": (2, 2, 3, 10), "mono16": (1, 1, 1, 16),
+    "444alpha": (1, 1, 4, 8), "mono": (1, 1, 1, 8), "420p10": (2, 2, 3, 10),
+    "mono16": (1, 1, 1, 16),
 }  # fmt: skip
 VALID = b"YUV4MPEG2 W3 H2 F25:1 Ip A1:1 C420mpeg2 XCOLORRANGE=FULL\n" + (b"FRAME\n" + bytes(10)) * 2
 
