@@ -16,8 +16,7 @@ import numpy as np
 from ...runtime.formats import Chunk
 from .compiler import inlined
 from .simd import REGISTER_BYTES, lanes, load, splat, store
-from .simd_mixed import aligned
-from .simd_shuffle import deinterleave, interleave
+from .simd_mixed import aligned, deinterleave, interleave
 
 
 class Plan(NamedTuple):

@@ -1,5 +1,6 @@
-"""Vector operations that convert elements, gather them, or combine the lanes."""
+"""Vector operations that convert elements, gather them, or move them between lanes."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ...runtime.formats import Chunk
-from .simd import REGISTER_BYTES, Vector
+from .simd import REGISTER_BYTES, Vector, _address
 
 _DOUBLES = Vector(types.float64)
 
@@ -23,10 +24,9 @@ def aligned(array: Chunk) -> Chunk:
     return copy
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
+def _doubles_address(context: Any, builder: Any, array_type: Any, *place: Any) -> Any:
     stored = ir.VectorType(context.get_value_type(array_type.dtype), _DOUBLES.lanes)
-    return builder.bitcast(builder.gep(data, [index]), stored.as_pointer())
+    return builder.bitcast(_address(context, builder, array_type, *place), stored.as_pointer())
 
 
 @intrinsic
@@ -34,7 +34,7 @@ def load_doubles(_typing: Any, array: Any, index: Any) -> Any:
     """A vector of float64 from an array of float32 or float64."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        stored = builder.load(_address(context, builder, array, *arguments), align=1)
+        stored = builder.load(_doubles_address(context, builder, array, *arguments), align=1)
         return builder.fpext(stored, context.get_value_type(_DOUBLES))
 
     return _DOUBLES(array, types.intp), generate
@@ -45,7 +45,7 @@ def store_doubles(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """The inverse of `load_doubles`."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, array, *arguments[:2])
+        address = _doubles_address(context, builder, array, *arguments[:2])
         builder.store(builder.fptrunc(arguments[2], address.type.pointee), address, align=1)
 
     return types.void(array, types.intp, _DOUBLES), generate
@@ -64,7 +64,7 @@ def sum_lanes(_typing: Any, vector: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         total, width = arguments[0], vector.lanes
         while width := width // 2:
-            low, high = (_shuffle(builder, total, total, range(k, k + width)) for k in (0, width))
+            low, high = (shuffle(builder, total, total, range(k, k + width)) for k in (0, width))
             total = builder.fadd(low, high)
         return builder.extract_element(total, cgutils.int32_t(0))
 
@@ -87,16 +87,40 @@ def gather_pairs(_typing: Any, array: Any, places: Any, index: Any) -> Any:
         while len(pieces) > 1:
             both = range(2 * pieces[0].type.count)
             pieces = [
-                _shuffle(builder, *two, both) for two in zip(pieces[::2], pieces[1::2], strict=True)
+                shuffle(builder, *two, both) for two in zip(pieces[::2], pieces[1::2], strict=True)
             ]
         (whole,) = pieces
-        halves = [_shuffle(builder, whole, whole, range(k, 2 * vector.lanes, 2)) for k in (0, 1)]
+        halves = [shuffle(builder, whole, whole, range(k, 2 * vector.lanes, 2)) for k in (0, 1)]
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(vector, 2)(array, places, types.intp), generate
 
 
-def _shuffle(builder: Any, left: Any, right: Any, picks: range) -> Any:
+def shuffle(builder: Any, left: Any, right: Any, picks: Sequence[int]) -> Any:
+    """For code generators: these lanes of two vectors laid end to end."""
     return builder.shuffle_vector(
         left, right, ir.VectorType(cgutils.int32_t, len(picks))(list(picks))
     )
+
+
+def _rearrangement(order: Callable[[int], list[int]]) -> Any:
+    """Two vectors from two; `order(lanes)` lists where each lane of the results comes from."""
+
+    @intrinsic
+    def rearrange(_typing: Any, first: Any, second: Any) -> Any:
+        sources, lanes = order(first.lanes), first.lanes
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            halves = sources[:lanes], sources[lanes:]
+            results = [shuffle(builder, arguments[0], arguments[1], half) for half in halves]
+            return context.make_tuple(builder, signature.return_type, results)
+
+        return types.UniTuple(first, 2)(first, second), generate
+
+    return rearrange
+
+
+#: From a0 a1 a2 a3 and b0 b1 b2 b3, a0 b0 a1 b1 and a2 b2 a3 b3.
+interleave = _rearrangement(lambda lanes: [k // 2 + k % 2 * lanes for k in range(2 * lanes)])
+#: The inverse of `interleave`.
+deinterleave = _rearrangement(lambda lanes: [*range(0, 2 * lanes, 2), *range(1, 2 * lanes, 2)])

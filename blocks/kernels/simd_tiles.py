@@ -13,13 +13,14 @@ from numba.extending import intrinsic
 
 from .compiler import inlined
 from .simd import Vector, _address, _call, lanes, load, splat, store
+from .simd_mixed import shuffle
 
 _WORD = cgutils.int32_t
 
 
 def _repeat(builder: Any, scalar: Any, count: int) -> Any:
     first = builder.insert_element(ir.VectorType(scalar.type, count)(None), scalar, _WORD(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_WORD, count)(None))
+    return shuffle(builder, first, first, [0] * count)
 
 
 def _first_lanes(builder: Any, count: Any, vector: Vector) -> Any:
@@ -133,15 +134,13 @@ def zeros_of(array: Any) -> Any:
 def _interleavings(count: int, run: int, span: int) -> list[Any]:
     """Shuffles that merge the low halves, and the high halves, of each `span` of two vectors."""
     return [
-        ir.VectorType(_WORD, count)(
-            [
-                source + base + half + offset + lane
-                for base in range(0, count, span)
-                for offset in range(0, span // 2, run)
-                for source in (0, count)
-                for lane in range(run)
-            ]
-        )
+        [
+            source + base + half + offset + lane
+            for base in range(0, count, span)
+            for offset in range(0, span // 2, run)
+            for source in (0, count)
+            for lane in range(run)
+        ]
         for half in (0, span // 2)
     ]
 
@@ -161,7 +160,7 @@ def _transpose_whole(_typing: Any, source: Any, place: Any, target: Any, destina
             for _ in range(len(rows).bit_length() - 1):
                 pairs = zip(rows, rows[len(rows) // 2 :], strict=False)
                 masks = _interleavings(count, run, span)
-                rows = [builder.shuffle_vector(*pair, mask) for pair in pairs for mask in masks]
+                rows = [shuffle(builder, a, b, mask) for a, b in pairs for mask in masks]
             return rows
 
         rows = [builder.load(address, align=1) for address in reads]

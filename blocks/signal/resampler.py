@@ -48,6 +48,10 @@ class Resampler(ArithmeticBlock):
     def flush(self) -> Chunk:
         return self._resampled(self.input_formats[0].zeros(0), last=True)
 
+    def close(self) -> None:
+        # soxr complains at exit of any stream that a failed run has left open.
+        self._stream, self._has_ended = None, True
+
     def _resampled(self, chunk: Chunk, last: bool) -> Chunk:
         if self._has_ended and len(chunk):
             raise TapmillError("its stream has ended; reset it to start another")

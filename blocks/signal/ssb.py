@@ -64,6 +64,15 @@ class Ssb(Filtering):
                 self._rehearse(by_method(method, self.band_hz, self._radio.rate_hz))
 
     @property
+    def band_cycles(self) -> tuple[float, float]:
+        """Once it is prepared, the audio that it works for, in cycles per sample."""
+        hilbert = self._designed[-1]
+        assert isinstance(hilbert, HilbertFilter)
+        low, high = self.band_hz or hilbert.band
+        rate_hz = (self._radio.rate_hz if self.band_hz else hilbert.rate_hz) or 1
+        return low / rate_hz, high / rate_hz
+
+    @property
     def _shift_hz(self) -> float:
         raise NotImplementedError
 

@@ -66,20 +66,20 @@ class Arithmetic:
         return self.to_stream(self.to_words(chunk), dtype)
 
     def to_stream(self, words: Chunk, dtype: Any) -> Chunk:
-        values = words.astype(np.finfo(dtype).dtype, order="C")
-        values *= self.fixed.data_step
+        values = np.empty(words.shape, np.finfo(dtype).dtype)
+        _scale(words.astype(np.int32, copy=False).ravel(), self.fixed.data_step, values.ravel())
         return values.view(dtype)
 
     def narrowed(self, sums: Chunk, shift: int) -> Chunk:
         """Data words from an int64 array of exact sums with `shift` more fraction bits."""
         words = np.empty(sums.shape, np.int32)
-        narrow_all(sums.ravel(), shift, self.modes, self.tally, words.ravel())
+        _narrow_all(sums.ravel(), shift, self.modes, self.tally, words.ravel())
         return words
 
     def limited(self, values: Chunk, shift: int = 0) -> Chunk:
         """`narrowed`, for values that are in no accumulator."""
         words, modes = np.empty(values.shape, np.int32), self.modes._replace(accumulator_bits=64)
-        narrow_all(values.ravel(), shift, modes, self.tally, words.ravel())
+        _narrow_all(values.ravel(), shift, modes, self.tally, words.ravel())
         return words
 
     def blend(self, old: Chunk, new: Chunk, share: Chunk) -> Chunk:
@@ -155,36 +155,50 @@ def narrow(total: int, shift: int, bits: int, modes: Modes, tally: Chunk) -> int
 
 
 @kernel
-def narrow_all(sums: Chunk, shift: int, modes: Modes, tally: Chunk, words: Chunk) -> None:
-    """`narrow` each sum to a data word, in a form that the compiler vectorises."""
-    overflows = largest_sum = largest_word = 0
+def _narrow_all(sums: Chunk, shift: int, modes: Modes, tally: Chunk, words: Chunk) -> None:
+    """`narrow` each sum to a data word: in vectors, and again one by one if any overflows."""
+    lowest = highest = 0
     for index in range(len(words)):
-        total = limit(sums[index], modes.accumulator_bits, modes)
-        rounded = round_off(total, shift, modes)
-        word = limit(rounded, modes.data_bits, modes)
-        overflows += (total != sums[index]) + (word != rounded)
-        largest_sum = max(largest_sum, magnitude(sums[index]))
-        largest_word = max(largest_word, magnitude(rounded))
-        words[index] = word
-    tally[0] += overflows
-    tally[modes.data_bits] = max(tally[modes.data_bits], largest_word)
-    if modes.accumulator_bits < 64:
-        tally[modes.accumulator_bits] = max(tally[modes.accumulator_bits], largest_sum)
+        lowest, highest = min(lowest, sums[index]), max(highest, sums[index])
+        words[index] = round_off(sums[index], shift, modes)
+    overflows = tally[0]
+    for extreme in (lowest, highest):
+        narrow(extreme, shift, modes.data_bits, modes, tally)
+    if tally[0] > overflows:
+        tally[0] = overflows
+        for index in range(len(words)):
+            words[index] = narrow(sums[index], shift, modes.data_bits, modes, tally)
+
+
+@inlined
+def _rounded(value: float, modes: Modes) -> tuple[float, bool]:
+    """A whole number, and whether 1 is to be added to it."""
+    if modes.ties_to_even:
+        return np.rint(value), False
+    whole = np.floor(value)
+    return whole, modes.to_nearest & (value - whole >= np.float32(0.5))
 
 
 @kernel
-def _quantise(values: Chunk, scale: float, modes: Modes, tally: Chunk, words: Chunk) -> None:
-    overflows = largest = 0
+def _quantise(values: Chunk, steps: float, modes: Modes, tally: Chunk, words: Chunk) -> None:
+    """In vectors, and again one by one if any value is near full scale or not a number."""
+    scale, bound = values.dtype.type(steps), values.dtype.type((1 << (modes.data_bits - 1)) - 1)
+    all_fit, largest = True, np.int32(0)
     for index in range(len(values)):
         value = values[index] * scale
-        is_number = value == value
-        value = max(-_LARGEST, min(value, _LARGEST)) if is_number else 0.0
-        whole = np.rint(value) if modes.ties_to_even else np.floor(value)
-        goes_up = modes.to_nearest & (not modes.ties_to_even) & (value - whole >= 0.5)
-        rounded = np.int64(whole) + goes_up
-        word = limit(rounded, modes.data_bits, modes)
-        overflows += (word != rounded) | (not is_number)
-        largest = max(largest, magnitude(rounded))
-        words[index] = word
-    tally[0] += overflows
-    tally[modes.data_bits] = max(tally[modes.data_bits], largest)
+        fits = abs(value) < bound
+        whole, goes_up = _rounded(value if fits else np.float32(0), modes)
+        words[index] = word = np.int32(np.int32(whole) + goes_up)
+        all_fit, largest = all_fit & fits, max(largest, np.int32(word ^ (word >> 31)))
+    fit(largest, modes.data_bits, modes, tally)
+    for index in range(0 if all_fit else len(values)):
+        wide = values[index] * steps
+        tally[0] += np.isnan(wide)
+        floor, up = _rounded(0.0 if np.isnan(wide) else min(max(wide, -_LARGEST), _LARGEST), modes)
+        words[index] = fit(np.int64(floor) + up, modes.data_bits, modes, tally)
+
+
+@kernel
+def _scale(words: Chunk, step: float, values: Chunk) -> None:
+    for index in range(len(words)):
+        values[index] = values.dtype.type(words[index]) * values.dtype.type(step)

@@ -17,7 +17,7 @@ from ....designers.image.stability import polynomial_radius
 from ....runtime.formats import Chunk
 from ..fir_2d import ComplexTaps
 from ..image_edges import Edge, sources
-from ..image_engine import Engine, Start, settling_pixels
+from ..image_engine import Engine, Start
 from .arithmetic import Arithmetic
 from .network import Network, state_exponents
 from .products import Products
@@ -66,10 +66,6 @@ def _down_columns(a: Chunk, b: Chunk, outputs: Chunk) -> Chunk:
     return weights
 
 
-def _memory(network: Network) -> int:
-    return settling_pixels(network.radius, sum(network.coefficients[0].integers.shape))
-
-
 class _Fir(Engine):
     def __init__(self, taps: Chunk, arithmetic: Arithmetic) -> None:
         self.overlap = (taps.shape[0] - 1, taps.shape[1] - 1)
@@ -95,7 +91,7 @@ class _Recursive(Engine):
     starts_settled = False
 
     def __init__(self, network: Network, arithmetic: Arithmetic) -> None:
-        self._network, self._arithmetic, self.memory = network, arithmetic, _memory(network)
+        self._network, self._arithmetic, self.memory = network, arithmetic, network.memory
 
     def run(self, strip: Chunk, out: Chunk, start: Start | None) -> None:
         (words,) = self._network.run(self._arithmetic.to_words(strip), start is not None)
@@ -123,7 +119,7 @@ class FixedGaussianEngine:
         out[...] = self._arithmetic.to_stream(words, float)
 
     def _one_way(self, network: Network, words: Chunk) -> Chunk:
-        outside = np.arange(0 if self._edge == "zero" else -_memory(network), 0)
+        outside = np.arange(0 if self._edge == "zero" else -network.memory, 0)
         for top in range(0, len(outside), _RUN_IN_ROWS):
             rows = sources(outside[top : top + _RUN_IN_ROWS], len(words), self._edge)
             network.run(words[rows], from_rest=not top)
@@ -145,6 +141,6 @@ class FixedTimeEngine:
 
     def run(self, frame: Chunk, start: Start | None) -> Chunk:
         row = self._arithmetic.to_words(frame).reshape(1, -1, 1)
-        for count in range(_memory(self._network) if start is Start.REPEATS else 1):
+        for count in range(self._network.memory if start is Start.REPEATS else 1):
             terms = self._network.run(row, from_rest=start is not None and not count)
         return self._arithmetic.to_stream(terms, float).reshape(-1, *frame.shape)

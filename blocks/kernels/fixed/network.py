@@ -16,6 +16,7 @@ from ....designers.csd.integers import HEADROOM_BITS, integer_coefficients
 from ....designers.image.stability import matrix_radius
 from ....runtime.formats import Chunk
 from ..compiler import kernel
+from ..image_engine import settling_pixels
 from .arithmetic import Arithmetic, Modes, narrow
 
 _GRID_POINTS = 33
@@ -56,12 +57,13 @@ class Network:
                 output[...] = 0  # It could never reach one step, and its shift would be vast.
         #: The coefficients of each sum.
         self.coefficients = [integer_coefficients(row, fixed, recursive=True) for row in scaled]
-        #: The pole radius of those.
-        self.radius = radius(np.array([row.values for row in self.coefficients]))
-        if not self.radius < 1:
+        pole_radius = radius(np.array([row.values for row in self.coefficients]))
+        if not pole_radius < 1:
             raise TapmillError(
                 "the filter is unstable once quantised; give its coefficients more bits or digits"
             )
+        #: Pixels that it takes to forget its state.
+        self.memory = settling_pixels(pole_radius, sum(weights.shape[1:]))
         state_bits = HEADROOM_BITS + fixed.data_bits + fixed.guard_bits
         shifts = np.array([row.shift for row in self.coefficients])
         shifts[states:] += fixed.guard_bits

@@ -28,10 +28,10 @@ class FixedOpacity:
     def divide_by_opacity(self, pixels: Chunk, gain: float, filtered: Chunk, _colours: Any) -> None:
         arithmetic, one, words = self._arithmetic, 1 << self._bits, self._words(filtered)
         opacity = FixedGain(1 / gain, arithmetic).process(words[:, -1:])
-        is_seen = opacity > _INVISIBLE_STEPS
+        is_seen = np.abs(opacity) > _INVISIBLE_STEPS
         # Two more bits, the last of which says whether anything is left, suit any rounding mode.
         halves, left = np.divmod(words[:, :-1] * (2 * one), np.where(is_seen, opacity, one))
-        quarters = 2 * halves + (left > 0)
+        quarters = 2 * halves + (left != 0)
         quarters = np.where(opacity < FAINT * one, quarters.clip(0, 4 * self._gain), quarters)
         own = FixedGain(gain, arithmetic).process(self._words(pixels[: len(words), :-1]) * ~is_seen)
         words[:, :-1] = np.where(is_seen, arithmetic.limited(quarters, 2), own)

@@ -10,8 +10,9 @@ import numpy as np
 
 from ....runtime.formats import Chunk
 from ..compiler import inlined, kernel
+from ..image_engine import Scratch
 from ..simd import REGISTER_BYTES, lanes, load, splat, store
-from .simd_pairs import carry, pair_products
+from .simd_pairs import add_pair_products, carry
 
 _LANES = REGISTER_BYTES // 4
 _TILE = 8 * _LANES
@@ -41,6 +42,7 @@ class Products:
 
     def __init__(self, taps: Chunk, offsets: Chunk, stride: int, word_bits: int) -> None:
         self._taps, self._offsets = taps[taps != 0], offsets[taps != 0]
+        self._sums, self._pairs, self._halves = Scratch(), Scratch(), np.empty(2 * _TILE, np.int32)
         self._fours = None
         is_short = word_bits <= _SHORT_BITS and np.abs(taps).max() < 1 << (_SHORT_BITS - 1)
         if is_short and len(self._taps) <= _MOST_SHORT_TAPS:
@@ -49,11 +51,11 @@ class Products:
             self._fours = min(plans, key=lambda plan: len(plan.offsets))
 
     def sums(self, line: Chunk, count: int) -> Chunk:
-        """`count` of them as int64, from an int32 line."""
-        sums = np.empty(count + _TILE, np.int64)
+        """`count` of them as int64, from an int32 line. They last until the next call."""
+        sums = self._sums.shaped((count + _TILE,), np.int64)
         if self._fours:
-            pairs = np.empty(len(line) + _TILE + _LANES, np.int32)
-            _sum_short(line, self._fours, pairs, np.empty(2 * _TILE, np.int32), sums, count)
+            pairs = self._pairs.shaped((len(line) + _TILE + _LANES,), np.int32)
+            _sum_short(line, self._fours, pairs, self._halves, sums, count)
         else:
             _sum_long(line, self._offsets, self._taps, sums[:count])
         return sums[:count]
@@ -135,4 +137,4 @@ def _sum_short(
 
 @inlined
 def _add_four(total: Any, taps: Any, earlier: Any, later: Any) -> tuple[Any, Any]:
-    return total + pair_products(taps[0], earlier) + pair_products(taps[1], later), later
+    return add_pair_products(add_pair_products(total, taps[0], earlier), taps[1], later), later

@@ -12,7 +12,8 @@ from .arithmetic import Arithmetic, word_columns
 from .tap_table import TapTable
 
 # Kaiser's window for 120 dB between 0.45 and 0.5 of the lower rate, in samples at that rate.
-_HALF_SAMPLES, _BETA, _CUTOFF = 80, 12.3, 0.475
+# Between those, these values follow soxr most closely.
+_HALF_SAMPLES, _BETA, _CUTOFF = 96, 12.3, 0.4785
 
 
 class FixedResampler:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -20,20 +20,25 @@ def _every_lane(vector: Any, value: int) -> Any:
 
 
 @intrinsic
-def pair_products(_typing: Any, left: Any, right: Any) -> Any:
-    """In each lane, the product of the low words plus that of the high words."""
+def add_pair_products(_typing: Any, total: Any, left: Any, right: Any) -> Any:
+    """In each lane, `total` plus the product of the low words plus that of the high words."""
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        sums, *factors = arguments
+        if "+avx512vnni" in _FEATURES:  # Left to itself, LLVM splits this instruction in two.
+            binding.initialize_native_asmparser()
+            signature = ir.FunctionType(sums.type, [sums.type] * 3)
+            return builder.asm(signature, "vpdpwssd $3, $2, $0", "=v,0,v,v", arguments, False)
         if _FEATURE in _FEATURES:
-            words = ir.VectorType(ir.IntType(16), 2 * left.lanes)
-            operands = (builder.bitcast(argument, words) for argument in arguments)
-            return _call(builder, _INSTRUCTION, arguments[0].type, *operands)
-        half = _every_lane(arguments[0], 16)
-        lows = (builder.ashr(builder.shl(argument, half), half) for argument in arguments)
-        highs = (builder.ashr(argument, half) for argument in arguments)
-        return builder.add(builder.mul(*lows), builder.mul(*highs))
+            words = ir.VectorType(ir.IntType(16), 2 * total.lanes)
+            operands = (builder.bitcast(factor, words) for factor in factors)
+            return builder.add(sums, _call(builder, _INSTRUCTION, sums.type, *operands))
+        half = _every_lane(sums, 16)
+        lows = (builder.ashr(builder.shl(factor, half), half) for factor in factors)
+        highs = (builder.ashr(factor, half) for factor in factors)
+        return builder.add(sums, builder.add(builder.mul(*lows), builder.mul(*highs)))
 
-    return left(left, right), generate
+    return total(total, left, right), generate
 
 
 @intrinsic

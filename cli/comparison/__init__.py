@@ -1,0 +1,1 @@
+"""What `tapmill compare` measures, searches and draws."""
