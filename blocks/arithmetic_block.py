@@ -1,7 +1,7 @@
 """What the blocks share that compute in floating or in fixed point, as the run decides."""
 
 import logging
-from typing import Any
+from typing import Any, cast
 
 from ..runtime.block import Block, Conditions
 from ..runtime.formats import Chunk, Format, ImageFormat
@@ -15,7 +15,7 @@ class ArithmeticBlock(Block):
     """
 
     honours_fixed = True
-    _arithmetic: Arithmetic | None = None
+    _arithmetic = cast(Arithmetic | None, None)  # An annotation would read as a parameter.
 
     def configure(self, *formats: Format, conditions: Conditions | None = None) -> tuple[Any, ...]:
         fixed = (conditions or self.conditions).fixed

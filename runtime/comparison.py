@@ -46,6 +46,10 @@ class Difference(Sink):
             self._add_segments(np.concatenate([self._waiting, both], axis=1))
 
     @property
+    def is_silent(self) -> bool:
+        return not self._energies[0]
+
+    @property
     def snr_db(self) -> float | None:
         """None if there is no error."""
         signal, error = self._energies
@@ -120,8 +124,8 @@ class Twins(Graph):
         self.links.append(Link(port, Port(name, "fixed")))
 
     def _make_nodes(self) -> dict[str, Node]:
-        floating, nodes = set(self._twins.values()), {}
-        for name, node in super()._make_nodes().items():
+        floating, nodes = set(self._twins.values()), super()._make_nodes()
+        for name, node in nodes.items():
             fixed = None if name in floating else node.conditions.fixed
             conditions = dataclasses.replace(node.conditions, fixed=fixed)
             nodes[name] = _Uncommitted(name, node.block, conditions, len(node.inlets))

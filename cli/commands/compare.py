@@ -6,18 +6,20 @@ import json
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ...common.errors import TapmillError
-from ...common.files import check_writable
+from ...common.files import check_writable, same_file
 from ...common.fixed_point import FixedPoint
 from ..graphs import GraphFile, Settings, load
 from ..options import Causal, Json, Plot, quantity
 from ..reports import print_report, print_table
 
 if TYPE_CHECKING:
+    from ...runtime import Graph
     from ..comparison.trial import Trial
 
 app = typer.Typer()
@@ -57,8 +59,6 @@ def compare(
 
     if seconds is not None and not seconds > 0:
         raise TapmillError("--seconds must be above 0")
-    if plot:
-        check_writable(plot)
     fresh_graph = functools.partial(load, path, settings, causal=causal)
     run = functools.partial(
         run_trial,
@@ -69,7 +69,9 @@ def compare(
     )
     given = {"snr_db": snr_db, "suppression_db": suppression_db}
     targets = {name: target for name, target in given.items() if target is not None}
-    fixed = fresh_graph().fixed or FixedPoint()
+    graph = fresh_graph()
+    _check_files(graph, plot, is_repeated=bool(targets))
+    fixed = graph.fixed or FixedPoint()
     with _each_warning_once():
         trial = search.shortest_words(run, fixed, targets) if targets else run(fixed)
     if plot:
@@ -81,6 +83,16 @@ def compare(
     else:
         _print_figures(trial)
         print(f"\n{_as_table(trial.fixed)}")
+
+
+def _check_files(graph: "Graph", plot: Path | None, is_repeated: bool) -> None:
+    sources = [block for block in graph.blocks.values() if not block.inputs]
+    if is_repeated and any(getattr(block, "path", None) == Path("-") for block in sources):
+        raise TapmillError("a search reads its input many times; give a file, not standard input")
+    if plot:
+        check_writable(plot)
+        if any(same_file(plot, path) for block in sources for path in block.files_read()):
+            raise TapmillError(f"{plot} is also an input; write to another file")
 
 
 def _print_figures(trial: "Trial") -> None:

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import Any
 
 from ...common import limits
 from ...common.errors import TapmillError
@@ -30,12 +31,14 @@ def shortest_words(
         figures = ((run(fixed).worst(name), target) for name, target in targets.items())
         return min((found - target for found, target in figures if found is not None), default=0)
 
-    def changed(fixed: FixedPoint, **bits: int) -> FixedPoint | None:
+    def changed(fixed: FixedPoint, **bits: Any) -> FixedPoint | None:
         """None where the format is refused, say because it leaves a filter unstable."""
         with suppress(TapmillError):
             return run(dataclasses.replace(fixed, **bits)).fixed
         return None
 
+    if all(run(start).differences[name].is_silent for name in run(start).results):
+        raise TapmillError("the outputs are silent, so any words would do; give it a real input")
     start = _with_room(run(start), changed, run)
     targets = {"snr_db": min(_LEAST_SNR_DB, run(start).worst("snr_db") or 0), **targets}
     tried = []

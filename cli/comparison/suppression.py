@@ -23,7 +23,8 @@ def suppression_db(model: Any) -> float:
     """The worst across the band, for a fresh block with the settings and arithmetic of `model`."""
     format = model.input_formats[0]
     rate_hz = format.rate_hz or 1
-    audio = np.linspace(*model.band_cycles, _TONES)
+    low, high = model.band_cycles
+    audio = np.linspace(low, high, _TONES)
     offsets = audio if model.sideband == "usb" else -audio
     wanted, unwanted = (model.carrier_hz / rate_hz + side for side in (offsets, -offsets))
     if isinstance(model, SsbModulator):

@@ -150,6 +150,19 @@ def test_the_resampler_keeps_a_tone_and_its_timing(rates_hz, fixed):
     assert snr_db(output[300:-300, 0], wanted[300:-300]) > (72 if fixed is DEFAULT else 110)
 
 
+@given(formats(), st.sampled_from([(2, 3), (5, 1), (1, 2)]), seeds)
+def test_the_resampler_is_one_integer_filter_between_stuffing_and_dropping(fixed, ratio, seed):
+    (up, down), words = ratio, hard_words(fixed, (300, 1), seed)
+    half, width = 96 * max(ratio), 2 * 0.4785 / max(ratio)
+    ideal = up * width * np.sinc(width * np.arange(-half, half + 1)) * np.kaiser(2 * half + 1, 12.3)
+    taps, shift = integer_coefficients(ideal, fixed)
+    stuffed = np.pad(words, ((0, 0), (0, up - 1))).ravel()
+    expected = Narrower(fixed)(np.convolve(stuffed, taps)[half:-half:down], shift)
+    block = prepared(blocks.Resampler(1000 * up), fixed, REAL.replace(rate_hz=1000 * down))
+    actual = run_words(block, fixed, words, seed=seed, flush=True)
+    np.testing.assert_array_equal(actual[:, 0], expected)
+
+
 def test_what_cannot_run_in_fixed_point_is_named_at_check():
     for block, reason in [
         (blocks.Resampler(48000.001), "ratio of whole numbers"),

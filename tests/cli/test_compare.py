@@ -1,5 +1,6 @@
 """`tapmill compare`, and commands with `--fixed`."""
 
+import json
 import tomllib
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 import soundfile
 from PIL import Image
 
+from support import audio, needs
 from support.examples import lay_out
 from support.spectra import level_db, snr_db, tone
 
@@ -50,7 +52,7 @@ def test_the_figures_are_those_of_two_separate_runs(tapmill):
 
 
 @pytest.mark.usefixtures("examples")
-@pytest.mark.parametrize("name", ["align-microphones", "ssb-fixed", "radio-loop"])
+@pytest.mark.parametrize("name", ["align-microphones", "ssb-fixed", "radio-loop", "identify-blur"])
 def test_it_writes_only_the_plot(tapmill, name):
     before = set(Path().iterdir())
     report = tapmill(f"compare {name}.toml --seconds 0.5 --plot p.png").out
@@ -106,6 +108,9 @@ def test_the_words_found_for_a_suppression_give_it(tapmill):
         ("g.toml --snr 300", "no word lengths meet"),
         ("g.toml --suppression 60", "needs an ssb-modulator"),
         ("g.toml --seconds 0", "above 0"),
+        ("g.toml --snr 40 --set gain.factor=0", "silent"),
+        ("g.toml --snr 40 --set in.path=-", "standard input"),
+        ("g.toml --set in.path=picture.png --plot picture.png", "also an input"),
         ("live-ssb.toml", "read a file in its place"),
     ],
 )
@@ -123,3 +128,13 @@ def test_the_ssb_command_keeps_70_db_in_fixed_point(tapmill, rate_hz):
     tapmill("ssb in.wav out.wav --carrier 12000 --fixed --output-rate 48000")
     for radio, hz in zip(soundfile.read("out.wav")[0][4000:-4000].T, audio_hz, strict=True):
         assert level_db(radio, 12000 + hz, 48000) - level_db(radio, 12000 - hz, 48000) > 70
+
+
+@needs.program(*audio.PROGRAMS)
+def test_it_keeps_70_db_live_too(tmp_path):
+    line = "tapmill live --latency 1s --carrier 300 --seconds 1.5 --fixed --json"
+    microphone = audio.tone(1000, 2)
+    with audio.own_control_folder(), audio.Card(tmp_path, *line.split(), play=microphone) as card:
+        assert json.loads(card.finish())["ssb"]["overflows"] == 0
+    played = audio.sounding(card.played)[-audio.RATE_HZ // 2 :, 0]
+    assert audio.level_db(played, 1300) - audio.level_db(played, 700) >= 70

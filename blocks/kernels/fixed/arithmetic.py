@@ -91,8 +91,8 @@ class Arithmetic:
     def widened(self, integer_bits: int) -> "Arithmetic":
         """With this many more, as far as a word allows. It keeps the same record."""
         fixed, more = self.fixed, min(integer_bits, limits.WORD_BITS.most - self.fixed.data_bits)
-        bits = {"data_bits": fixed.data_bits + more, "integer_bits": fixed.integer_bits + more}
-        wider = Arithmetic(dataclasses.replace(fixed, **bits))
+        word, whole = fixed.data_bits + more, fixed.integer_bits + more
+        wider = Arithmetic(dataclasses.replace(fixed, data_bits=word, integer_bits=whole))
         wider.tally = self.tally
         return wider
 

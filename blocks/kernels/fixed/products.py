@@ -63,7 +63,8 @@ class Products:
 
 def _in_fours(taps: Chunk, offsets: Chunk, gap: int) -> _Fours:
     waiting = dict(zip(offsets.tolist(), taps.tolist(), strict=True))
-    firsts, fours, ends, run_weight = [], [], [], 0
+    fours: list[list[int]] = []
+    firsts, ends, run_weight = [], [], 0
     for offset in offsets.tolist():
         if offset not in waiting:
             continue
