@@ -29,7 +29,7 @@ def filter_graph(
     if causal and edge not in (None, "zero"):
         raise TapmillError("a causal run has black beyond the borders; leave out --edge")
     filter, plain_taps = _load(filter_path)
-    reader, writer = streams.reader(), streams.writer()
+    reader, writer = streams.reader(kind=None), streams.writer()
     if any(same_file(filter_path, path) for path in writer.files_written()):
         raise TapmillError(f"{filter_path} is also an input; write to another file")
     if plain_taps is not None and _takes_pictures(reader, writer):
@@ -83,11 +83,12 @@ def _load_from_pipe(path: Path) -> tuple["Filter", Any]:
 
 
 def _takes_pictures(reader: "blocks.Read", writer: "blocks.Write") -> bool:
-    """The output decides if it can, as between a video's pictures and its sound."""
-    from ..blocks.io.containers import kind_written
+    """Where the input can be read either way, as an array or a video can, the output decides."""
+    from ..blocks.io.containers import kind_by_name
 
+    kind = None if _is_video_file(reader.path) else kind_by_name(reader.path, None)
     with blame(writer.path):
-        kind = kind_written(writer.path, writer.container)
+        kind = kind or kind_by_name(writer.path, writer.container)
     if kind:
         return kind == "image"
     try:

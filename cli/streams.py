@@ -58,7 +58,7 @@ class Streams:
             channels=self.channels,
             encoding=cast(Any, self.encoding),  # The blocks check the names.
             iq=iq or self.input_iq,
-            **more,
+            **{"kind": "signal"} | more,
         )
 
     def writer(self, **more: Any) -> "blocks.Write":
@@ -92,6 +92,7 @@ class MediaStreams(Streams):
     ] = None
 
     def reader(self, *, iq: bool = False, **more: Any) -> "blocks.Read":
+        more.setdefault("kind", None)
         return super().reader(
             iq=iq,
             size=self.size,

@@ -13,7 +13,7 @@ from ...common.npy import read_npy_header
 from ...runtime.formats import Format, SignalFormat
 from .byte_streams import ByteSource, is_pipe
 from .images import names
-from .protocol import Reader, ReadOptions
+from .protocol import NoPictures, Reader, ReadOptions
 from .signals.encodings import RAW_SUFFIXES
 
 Kind: TypeAlias = Literal["signal", "image"]
@@ -26,12 +26,12 @@ _OTHER_KIND = {
 #: Each holds pictures, and sound that can be read as a signal.
 _VIDEO = (
     ("mov", (".mov",), rb"....(ftypqt|moov|mdat|wide)"),
-    ("mp4", (".mp4", ".m4v", ".3gp"), rb"....ftyp"),
+    ("mp4", (".mp4", ".m4v", ".3gp"), rb"....ftyp(?!avif|hei|mif1)"),
     ("mkv", (".mkv",), rb"\x1aE\xdf\xa3"),
     ("webm", (".webm",), rb"\x1aE\xdf\xa3"),
     ("avi", (".avi",), rb"RIFF....AVI "),
     ("nut", (".nut",), rb"nut/multi"),
-    ("ts", (".ts", ".mts", ".m2ts"), None),
+    ("ts", (".ts", ".mts", ".m2ts"), rb"G@[\0\x11][\x10-\x3f]"),
     ("mpeg", (".mpg", ".mpeg", ".vob"), rb"\0\0\x01\xba"),
     ("flv", (".flv",), rb"FLV\x01"),
     ("wmv", (".wmv",), rb"0&\xb2u"),
@@ -116,7 +116,14 @@ def open_reader(path: Path, name: str | None, kind: Kind | None, options: ReadOp
     try:
         kind = kind or ("image" if options.size else None)
         is_raw = bool(options.encoding or options.size or options.pixel_format)
-        return for_reading(source, name, kind, is_raw).module.open_reader(source, options)
+        row = for_reading(source, name, kind, is_raw)
+        _check_options(row, options)
+        try:
+            return row.module.open_reader(source, options)
+        except NoPictures:
+            if kind or source.is_pipe:
+                raise
+            return _of_kind(_named(row.name), "signal").module.open_reader(source, options)
     except BaseException:
         source.close()
         raise
@@ -168,12 +175,25 @@ def for_writing(path: Path, name: str | None, format: Format) -> Container:
     raise TapmillError(f"its name shows no type of file that Tapmill writes; end it in {usual}")
 
 
-def kind_written(path: Path, name: str | None) -> Kind | None:
-    """What an output must be, if its container takes only one kind."""
+def kind_by_name(path: Path, name: str | None) -> Kind | None:
+    """What a path or the name of a container implies, if anything. Video implies its pictures."""
     rows = _named(name) if name else _with_suffix(path)
     if names.is_sequence(path) or (rows and rows[0].is_video):
         return "image"
     return rows[0].kind if len({row.kind for row in rows}) == 1 else None
+
+
+def _check_options(row: Container, options: ReadOptions) -> None:
+    """Refuse what would have no effect."""
+    unused: tuple[str, ...] = {
+        "signal": ("size", "pixel_format", "frame_rate"),
+        "image": ("rate_hz", "channels", "encoding", "iq"),
+    }[row.kind]
+    if row.kind == "image" and row.name != "raw":
+        unused += ("pixel_format",)
+    for name in unused:
+        if getattr(options, name):
+            raise TapmillError(f"{name} does not apply to {row.name} {row.kind}s; leave it out")
 
 
 def _for_pipe(format: Format) -> str:

@@ -9,8 +9,13 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from ...common.errors import TapmillError
 from ...runtime.formats import Chunk
 from .byte_streams import ByteSource, Destination
+
+
+class NoPictures(TapmillError):
+    """A container of video holds only sound."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -64,6 +64,8 @@ class Write(Sink):
             row = containers.for_writing(path, self.container, format)
             if self.codec and not row.is_video:
                 raise TapmillError(f"{row.name} files take no codec; write .mp4 or .mkv")
+            if self.pixel_format and row.kind == "signal":
+                raise TapmillError("a signal has no pixel format; leave it out")
             options = WriteOptions(
                 path=path,
                 container=row.name,
@@ -102,9 +104,12 @@ class Write(Sink):
             writer.finish()
         self._is_finished = True
         if writer.clipped:
+            is_image = isinstance(self.input_formats[0], ImageFormat)
+            remedy = (
+                ".npy would keep them" if is_image else "lower the level, or write floating point"
+            )
             logging.getLogger("tapmill").warning(
-                f"{self._name}: {writer.clipped:,} of its values clipped;"
-                " lower the level, or write floating point"
+                f"{self._name}: {writer.clipped:,} of its values clipped; {remedy}"
             )
 
     def commit(self) -> None:

@@ -45,10 +45,7 @@ class ImageReader(Reader):
         raise NotImplementedError
 
     def chunk_items(self, chunk_samples: int = 0) -> int:
-        item_values = math.prod(self.format.item_shape)
-        if self.format.items_per_frame * item_values <= _WHOLE_FRAME_VALUES:
-            return self.format.items_per_frame
-        return max(1, _STRIP_VALUES // item_values)
+        return _chunk_items(self.format)
 
     def read(self, items: int) -> Chunk | None:
         if not len(self._left):
@@ -129,6 +126,7 @@ class ImageWriter(Writer):
         frame_items = self.format.items_per_frame
         while len(chunk):
             room = frame_items - self.position % frame_items - sum(map(len, self._gathered))
+            room = room if self._gathers else min(room, _chunk_items(self.format))
             piece, chunk = chunk[:room], chunk[room:]
             if self._gathers and len(piece) < frame_items:
                 self._gathered.append(piece)
@@ -197,6 +195,8 @@ def array_target(
     format: ImageFormat, options: WriteOptions, offered: tuple[str, ...]
 ) -> ImageFormat:
     """What a stream becomes in a container of arrays: its own channels, or RGB for YUV."""
+    if options.pixel_format:
+        raise TapmillError(f"{options.container} files take an encoding, not a pixel format")
     if options.encoding and options.encoding not in offered:
         raise TapmillError(
             f"{options.container} files cannot hold {options.encoding} pixels;"
@@ -252,6 +252,13 @@ def ratio(value: Fraction | None) -> tuple[int, int] | None:
         return None
     value = value.limit_denominator(100_000)
     return value.as_integer_ratio() if 0 < value.numerator < 1 << 31 else None
+
+
+def _chunk_items(format: ImageFormat) -> int:
+    item_values = math.prod(format.item_shape)
+    if format.items_per_frame * item_values <= _WHOLE_FRAME_VALUES:
+        return format.items_per_frame
+    return max(1, _STRIP_VALUES // item_values)
 
 
 def _with_options(format: ImageFormat, options: ReadOptions) -> ImageFormat:

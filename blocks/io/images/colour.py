@@ -1,9 +1,13 @@
 """Between grey, RGB and YUV, and between ranges and subsamplings. Nothing is clipped."""
 
+import itertools
+
 import numpy as np
 
 from ....common.errors import TapmillError
 from ....runtime.formats import Chunk, ImageFormat
+from ...image.recycler import Recycler
+from ...kernels import pixels
 from .traits import UNSPECIFIED, Traits
 
 BT709, BT601 = 1, 6
@@ -27,87 +31,95 @@ class Conversion:
 
     def __init__(self, source: ImageFormat, target: ImageFormat) -> None:
         self._source, self._target = source, target
-        self._traits = Traits.of(source), Traits.of(target)
-        self._levels = self._traits[0].levels(source), self._traits[1].levels(target)
+        levels, new_levels = (Traits.of(format).levels(format) for format in (source, target))
         self.drops_alpha = source.channels in (2, 4) and target.channels in (1, 3)
-        self.is_needed = (
-            source.channels != target.channels
-            or source.subsampling != target.subsampling
-            or not np.array_equal(*self._levels)
+        self._is_rearranged = (source.channels, source.subsampling) != (
+            target.channels,
+            target.subsampling,
         )
-        if self.is_needed:
-            self._matrix = _mixing(source, target)
+        self.is_needed = self._is_rearranged or not np.array_equal(levels, new_levels)
+        if not self.is_needed:
+            return
+        (black, span), (new_black, new_span) = levels, new_levels
+        mixing = _mixing(source, target)
+        outputs, inputs = mixing.shape
+        self._matrix = np.zeros((outputs, 4), source.as_real().dtype)
+        self._matrix[:, :inputs] = weights = new_span[:outputs, None] * mixing / span[:inputs]
+        self._matrix[:, 3] = new_black[:outputs] - weights @ black[:inputs]
+        self._white = (black + span)[:inputs]
+        if source.subsampling:
+            self._white[1:] = black[1:3]
+        self._recycler = Recycler()
 
     def __call__(self, items: Chunk) -> Chunk:
         source, target = self._source, self._target
-        (black, span), (new_black, new_span) = (np.array(x).tolist() for x in self._levels)
-        planes = [(p - b) / s for p, b, s in zip(source.planes(items), black, span, strict=True)]
-        moves_colour = source.subsampling != target.subsampling or self.drops_alpha
-        if moves_colour and source.subsampling:
-            planes[1:3] = (self._enlarged(plane) for plane in planes[1:3])
-        alpha = planes.pop() if source.channels in (2, 4) else None
-        if alpha is not None and self.drops_alpha:
-            white = (1, 0, 0) if source.subsampling else (1, 1, 1)
-            planes = [alpha * (p - w) + w for p, w in zip(planes, white, strict=False)]
-        planes = [_mixed(planes, weights) for weights in self._matrix]
+        planes = source.planes(items)
+        size = planes[0].shape
+        out = self._empty(1 if target.subsampling else size[0], *target.item_shape)
+        results = target.planes(out)
+        alpha = planes.pop() if source.channels in (2, 4) else 1
         if target.channels in (2, 4):
-            planes.append(np.ones_like(planes[0]) if alpha is None else alpha)
-        if moves_colour and target.subsampling:
-            planes[1:3] = (self._shrunk(plane) for plane in planes[1:3])
-        planes = [p * s + b for p, b, s in zip(planes, new_black, new_span, strict=True)]
-        if target.subsampling:
-            return np.concatenate(planes, axis=None)[np.newaxis]
-        return np.stack(planes, axis=2)
+            results.pop()[...] = alpha
+        if not self._is_rearranged:
+            for k, (plane, result) in enumerate(zip(planes, results, strict=True)):
+                np.multiply(plane, self._matrix[k, k], result)
+                result += self._matrix[k, 3]
+            return out
+        colours, mixed = self._empty(3, *size), self._empty(len(results), *size)
+        for colour, plane in zip(colours, itertools.cycle(planes)):
+            _fit(plane, colour, source)
+        if self.drops_alpha:
+            colours += (1 - alpha) * (self._white[:, None, None] - colours)
+        pixels.mix(colours.reshape(3, -1), self._matrix, mixed.reshape(len(mixed), -1))
+        for plane, result in zip(mixed, results, strict=True):
+            _fit(plane, result, target)
+        return out
 
-    def _enlarged(self, plane: Chunk) -> Chunk:
-        """By linear interpolation."""
-        sides = self._source.rows, self._source.columns
-        for axis, step, offset in reversed(_sites(self._source, self._traits[0])):
-            places = ((np.arange(sides[axis]) - offset) / step).clip(0)
-            before = places.astype(int)
-            share = np.expand_dims(places - before, 1 - axis).astype(plane.real.dtype)
-            first, second = (plane.take(before + k, axis, mode="clip") for k in (0, 1))
-            plane = first + share * (second - first)
-        return plane
-
-    def _shrunk(self, plane: Chunk) -> Chunk:
-        """By a triangular mean round each site."""
-        for axis, step, offset in _sites(self._target, self._traits[1]):
-            starts, reach = np.arange(0, plane.shape[axis], step), range(1 - step, 2 * step - 1)
-            plane = _mixed(
-                [plane.take(starts + k, axis, mode="clip") for k in reach],
-                [max(0, 1 - abs(k - offset) / step) / step for k in reach],
-            )
-        return plane
+    def _empty(self, *shape: int) -> Chunk:
+        return self._recycler.empty(shape, self._source.dtype)
 
 
-def _sites(format: ImageFormat, traits: Traits) -> list[tuple[int, int, float]]:
-    """Each subsampled axis, its step, and the pixel at which its first colour lies."""
-    is_centred = traits.siting != "top-left", traits.siting == "centre"
-    return [
-        (axis, step, (step - 1) / 2 * is_centred[axis])
-        for axis, step in enumerate(format.subsampling or ())
-        if step > 1
-    ]
+def _fit(plane: Chunk, out: Chunk, subsampled: ImageFormat) -> None:
+    """Copy a plane, either to or from the grid on which a format has its colours."""
+    if plane.shape == out.shape:
+        out[...] = plane
+        return
+    siting = Traits.of(subsampled).siting
+    is_centred = siting != "top-left", siting == "centre"
+    tables = []
+    for axis, step in enumerate(subsampled.subsampling or ()):
+        first_site = (step - 1) / 2 * is_centred[axis]
+        table = _enlarging if out.size > plane.size else _shrinking
+        places, weights = table(out.shape[axis], step, first_site)
+        tables += [places.clip(0, plane.shape[axis] - 1).astype(np.uint32)]
+        tables += [weights.astype(plane.real.dtype)]
+    pixels.resample(plane, *tables, out)
 
 
-def _mixed(planes: list[Chunk], weights: list[float]) -> Chunk:
-    terms = [plane * weight for plane, weight in zip(planes, weights, strict=True) if weight]
-    return sum(terms[1:], terms[0]) if terms else np.zeros_like(planes[0])
+def _enlarging(length: int, step: int, first_site: float) -> tuple[Chunk, Chunk]:
+    """Linear interpolation between the sites."""
+    before, share = divmod((np.arange(length) - first_site) / step, 1)
+    return np.stack([before, before + 1]), np.stack([1 - share, share])
 
 
-def _mixing(source: ImageFormat, target: ImageFormat) -> list[list[float]]:
+def _shrinking(length: int, step: int, first_site: float) -> tuple[Chunk, Chunk]:
+    """A triangular mean round each site."""
+    reach = np.arange(-step, 2 * step)
+    weights = (1 - abs(reach - first_site) / step) / step
+    reach, weights = reach[weights > 0, None], weights[weights > 0, None]
+    return step * np.arange(length) + reach, weights.repeat(length, axis=1)
+
+
+def _mixing(source: ImageFormat, target: ImageFormat) -> Chunk:
     """The weight of each colour channel of the source in each of the target."""
     before, after = (3 if format.channels > 2 else 1 for format in (source, target))
     if before == 1:
-        matrix = np.eye(after, 1) if target.subsampling else np.ones((after, 1))
-    elif source.subsampling and after == 3 and not target.subsampling:
-        matrix = np.linalg.inv(_rgb_to_yuv(source)).round(12)
-    elif not source.subsampling and (after == 1 or target.subsampling):
-        matrix = _rgb_to_yuv(target)[:after]
-    else:
-        matrix = np.eye(after, 3)
-    return matrix.tolist()
+        return np.eye(after, 1) if target.subsampling else np.ones((after, 1))
+    if source.subsampling and after == 3 and not target.subsampling:
+        return np.linalg.inv(_rgb_to_yuv(source))
+    if not source.subsampling and (after == 1 or target.subsampling):
+        return _rgb_to_yuv(target)[:after]
+    return np.eye(after, 3)
 
 
 def _rgb_to_yuv(format: ImageFormat) -> Chunk:

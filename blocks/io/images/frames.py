@@ -62,5 +62,6 @@ def _planes(frame: Any, pixels: PixelFormat, format: ImageFormat) -> list[Chunk]
     planes = []
     for plane, shape in zip(frame.planes, pixels.plane_shapes(format), strict=False):
         strides = abs(plane.line_size), pixels.dtype.itemsize
-        planes.append(np.ndarray(shape, pixels.dtype, plane, strides=strides))
+        rows = np.ndarray(shape, pixels.dtype, plane, strides=strides)
+        planes.append(rows[::-1] if plane.line_size < 0 else rows)
     return planes

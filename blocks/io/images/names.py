@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 STILL_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".npy")
-_NUMBER = re.compile(r"%(0[0-9]{1,2})?d")
+_NUMBER = re.compile(r"%(0[0-9]{1,2}d|d(?![A-Za-z]))")  # But not 100%done.png.
 _VIDEO_FOR_LINUX = 81
 
 

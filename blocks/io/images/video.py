@@ -12,7 +12,7 @@ from ....common.errors import TapmillError
 from ....runtime.formats import Chunk, ImageFormat
 from ..byte_streams import ByteSource
 from ..ffmpeg import open_input
-from ..protocol import Reader, ReadOptions, WriteOptions, Writer
+from ..protocol import NoPictures, Reader, ReadOptions, WriteOptions, Writer
 from . import frames
 from .base import ImageReader, check_unchanged, ratio
 from .orientation import from_display_matrix, is_sideways, upright, upright_traits
@@ -47,17 +47,19 @@ def picture_stream(container: Any) -> Any:
             if not stream.codec_context:
                 raise TapmillError("there is no decoder for its pictures")
             return stream
-    raise TapmillError("it has no pictures; sound takes 1-D filters")
+    raise NoPictures("it has no pictures; sound takes 1-D filters")
 
 
 class VideoReader(ImageReader):
     def __init__(self, source: ByteSource, container: Any, options: ReadOptions) -> None:
         self.source, self._container = source, container
+        #: A camera: its frames must not wait for decoder threads, and a garbled one is dropped.
+        self._is_live = container.format.no_file
         try:
             self._stream = stream = picture_stream(container)
             limits.FRAME_PIXELS.check(stream.width * stream.height)
             stream.codec_context.options = {"max_pixels": str(limits.FRAME_PIXELS.most)}
-            stream.thread_type = "SLICE" if container.format.no_file else "AUTO"
+            stream.thread_type = "SLICE" if self._is_live else "AUTO"
             decoded = self._decode()
             if (first := next(decoded, None)) is None:
                 raise TapmillError("it has no frames")
@@ -132,11 +134,9 @@ class VideoReader(ImageReader):
                     end_seconds = max(end_seconds, end)
                 if packet.stream is not self._stream:
                     continue
-                if packet.is_corrupt and not self._container.format.no_file:
+                if (decoded := _intact_frames(packet)) is None and not self._is_live:
                     raise _damaged(count)
-                for frame in packet.decode():
-                    if frame.is_corrupt:
-                        raise _damaged(count)
+                for frame in decoded or ():
                     count += 1
                     yield frame
         except av.FFmpegError as error:
@@ -147,6 +147,14 @@ class VideoReader(ImageReader):
             raise TapmillError(
                 f"it is cut short, at {float(end_seconds):.2f} of {stated_seconds:.2f} seconds"
             )
+
+
+def _intact_frames(packet: Any) -> list[Any] | None:
+    try:
+        decoded = packet.decode()
+    except av.InvalidDataError:
+        return None
+    return None if any(item.is_corrupt for item in (packet, *decoded)) else decoded
 
 
 def _damaged(count: int) -> TapmillError:

@@ -68,6 +68,8 @@ class VideoWriter(ImageWriter):
             # Players that ignore the tag guess the matrix from the size.
             matrix = BT709 if format.rows > 576 else BT601
             target = Traits.of(target).replace(matrix=matrix, siting="left").onto(target)
+        if self._codec.name == "mjpeg":  # JPEG has no limited range.
+            target = Traits.of(target).replace(range="full").onto(target)
         super().__init__(format, options, target)
         self._rate = Fraction(*(format.frame_rate or DEFAULT_FRAME_RATE))
         self._output: Any = None

@@ -102,6 +102,17 @@ def test_the_sound_of_a_video_is_a_signal(copy):
     np.testing.assert_allclose(sound, expected[:17640], atol=1e-5)
 
 
+def test_a_video_container_with_only_sound_is_a_signal():
+    ffmpeg(f"{SOUND} -f mp4 x.m4a")
+    assert read("x.m4a")[1].rate_hz == 44100
+
+
+def test_frames_stored_bottom_up_are_read_top_down(copy):
+    make_video("x.avi", "-c rawvideo -pix_fmt bgr24 -flipped_raw_rgb 1")
+    copy("x.avi", "out.rgb")
+    np.testing.assert_array_equal(np.fromfile("out.rgb", "u1"), decoded("x.avi", "rgb24"))
+
+
 @pytest.mark.parametrize("degrees", [90, 180, 270])
 def test_turned_video_is_read_upright(copy, degrees):
     with av.open(make_video("plain.mp4")) as plain, av.open("in.mp4", "w") as turned:
@@ -245,6 +256,7 @@ def test_a_name_is_never_taken_for_a_protocol(copy):
         ("out.y4m --output-pixel-format rgb24", "the nearest is yuv444p"),
         ("out.y4m --frame-rate 30", "its frame rate is 12"),
         ("out.y4m --frame-rate 1/0", "must be above 0"),
+        ("out.y4m --rate 48k", "does not apply to y4m"),
         ("out.y4m --size big", "width x height"),
     ],
 )
