@@ -111,7 +111,7 @@ def _choose(wanted: str | None, ids: list[str]) -> str:
 def _ask(path: Path, command: str, patience_seconds: float = _ANSWER_SECONDS, **fields: Any) -> Any:
     request = {"version": VERSION, "command": command, **fields}
     deadline = time.monotonic() + patience_seconds
-    socket: zmq.Socket
+    socket: zmq.Socket[bytes]
     with zmq.Context.instance().socket(zmq.REQ) as socket:
         socket.linger = 0
         socket.connect(f"ipc://{path}")

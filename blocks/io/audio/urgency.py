@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 # A busy thread keeps the GIL this long each time that audio needs it. The default is a whole block.
-_SWITCH_SECONDS = 1e-4
+# Far less would have waiting threads of real-time priority spin, and starve the one that has it.
+_SWITCH_SECONDS = 2e-4
 # Below that of sound servers, which commonly take 10 or more.
 _REALTIME_PRIORITY = 5
 
