@@ -46,7 +46,8 @@ def parse_value(text: str) -> Any:
     import tomllib
 
     try:
-        document = tomllib.loads(f"value = {text}")
+        # Inside braces, a # cannot start a comment and so cut the value short.
+        (document,) = tomllib.loads(f"setting = {{value = {text}}}").values()
     except (ValueError, RecursionError):
         return text
     is_plain = isinstance(document["value"], str | int | float | list | dict)

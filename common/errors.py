@@ -1,6 +1,7 @@
 """The one exception that users are meant to see, and help with wording it."""
 
 import difflib
+import errno
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -24,6 +25,8 @@ def explain(error: BaseException) -> str:
     """Any exception as one plain message."""
     if isinstance(error, TapmillError):
         return str(error)
+    if getattr(error, "errno", None) == errno.EMFILE:  # ZeroMQ's errors are no OSErrors.
+        return "too many open files; raise the limit with `ulimit -n`, or use fewer workers"
     if isinstance(error, OSError) and error.strerror:
         cause = error.strerror[0].lower() + error.strerror[1:]
         return f"{error.filename}: {cause}" if error.filename else cause
@@ -47,3 +50,8 @@ def shorten(value: object) -> str:
     """A value as it is quoted in a message: on one line, and not too long."""
     text = " ".join(repr(value).split())
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def printable(text: str) -> str:
+    """Escape control characters, and what JSON cannot carry: a file name in a legacy encoding."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

@@ -20,7 +20,7 @@ class PendingFile:
         check_writable(path)
         self.path = path
         self._is_stream = path.exists() and not path.is_file()
-        self._target = path.resolve()  # Write through a symbolic link, not over it.
+        self._target = real_path(path)  # Write through a symbolic link, not over it.
         hidden = f".{path.stem[:40]}.{secrets.token_hex(4)}{_mark(os.getpid())}{path.suffix}"
         self.temporary = path if self._is_stream else self._target.with_name(hidden)
 
@@ -39,7 +39,7 @@ class PendingFile:
 
 def discard_left_by(process_id: int, path: Path) -> None:
     """Remove what a process that was killed had pending for `path`."""
-    for leftover in path.resolve().parent.glob(f".*{_mark(process_id)}*"):
+    for leftover in real_path(path).parent.glob(f".*{_mark(process_id)}*"):
         leftover.unlink(missing_ok=True)
 
 
@@ -61,7 +61,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def check_writable(path: Path) -> None:
     """Refuse a destination now, rather than after the work is done."""
-    folder = path.resolve().parent
+    folder = real_path(path).parent
     if path.is_dir():
         raise TapmillError(f"{path} is a folder; name a file")
     if path.exists() and not os.access(path, os.W_OK):
@@ -78,4 +78,8 @@ def same_file(first: Path, second: Path) -> bool:
     """Whether two names lead to one regular file, be it there yet or not."""
     if first.exists() and second.exists():
         return first.is_file() and first.samefile(second)
-    return first.resolve() == second.resolve()
+    return real_path(first) == real_path(second)
+
+
+def real_path(path: Path) -> Path:
+    return Path(os.path.realpath(path))  # Path.resolve raises on a link that leads to itself.

@@ -1,5 +1,7 @@
 """Turn what users type (`12k`, `USB`, `[300, 3000]`) into the type that an annotation names."""
 
+import difflib
+import functools
 import inspect
 import math
 import numbers
@@ -8,11 +10,16 @@ import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from .errors import TapmillError, shorten, unknown
 
-_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d_]*)")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+_QUANTITY = re.compile(
+    r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([%\N{DEGREE SIGN}]|[^\W\d_]*)"
+)
 # Unit spellings in lower case, each with its power of ten.
 _PLAIN = {"": 0, "k": 3}
 _FREQUENCY = _PLAIN | {"hz": 0, "khz": 3, "m": 6, "mhz": 6, "g": 9, "ghz": 9}
@@ -21,6 +28,9 @@ _UNITS_BY_SUFFIX = {
     "db": {"": 0, "db": 0},
     "seconds": {"": 0, "s": 0, "sec": 0, "ms": -3, "us": -6, "\N{MICRO SIGN}s": -6},
     "samples": _PLAIN,
+    "pixels": {"": 0, "px": 0},
+    "percent": {"": 0, "%": 0},
+    "degrees": {"": 0, "deg": 0, "\N{DEGREE SIGN}": 0},
 }
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _DESCRIPTIONS = {
@@ -42,7 +52,9 @@ def parse_quantity(text: str, name: str) -> float:
     """
     units = _UNITS_BY_SUFFIX.get(name.rpartition("_")[2], _FREQUENCY)
     match = _QUANTITY.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-")[:400])
-    if not match or match[2].lower() not in units:
+    if match and match[2].lower() not in units:
+        raise TapmillError(f"{shorten(text)} is not a number in a unit that fits")
+    if not match:
         remedy = "; write a decimal point, and no thousands separator" if "," in text else ""
         raise TapmillError(f"{shorten(text)} is not a number{remedy}")
     if units is _FREQUENCY and match[2].startswith("m") and match[2] != "mhz":
@@ -57,7 +69,8 @@ def parse_quantity(text: str, name: str) -> float:
 def convert(value: Any, annotation: Any, name: str) -> Any:
     """`value` as the annotated type. The members of a union are tried in order."""
     options = _members(annotation)
-    if NoneType in options and (value is None or _spelling(value) == "none"):
+    is_cleared = value is None or (_spelling(value) == "none" and "none" not in choices(annotation))
+    if NoneType in options and is_cleared:
         return None
     reason = ""
     for option in options:
@@ -69,7 +82,9 @@ def convert(value: Any, annotation: Any, name: str) -> Any:
             continue
     if reason and len(set(options) - {NoneType}) == 1:
         raise TapmillError(reason if reason.startswith(name) else f"{name}: {reason}")
-    raise TapmillError(f"{name} must be {describe(annotation)}, not {shorten(value)}")
+    nearest = difflib.get_close_matches(_spelling(value) or "", [*map(str, choices(annotation))], 1)
+    offer = f"; did you mean '{nearest[0]}'?" if nearest else ""
+    raise TapmillError(f"{name} must be {describe(annotation)}, not {shorten(value)}{offer}")
 
 
 def convert_arguments(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -83,6 +98,18 @@ def convert_arguments(function: Callable[..., Any], given: Mapping[str, Any]) ->
             raise TapmillError(f"{name} is required")
     hints = get_type_hints(function)
     return {name: convert(value, hints[name], name) for name, value in given.items()}
+
+
+def converting(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Have a function's arguments checked and converted, as those from a graph file are."""
+
+    @functools.wraps(function)
+    def call(*ordered: Any, **named: Any) -> _Result:
+        given = inspect.signature(function).bind(*ordered, **named)
+        given.arguments.update(convert_arguments(function, given.arguments))
+        return function(*given.args, **given.kwargs)
+
+    return call
 
 
 def describe(annotation: Any) -> str:
@@ -150,6 +177,8 @@ def _to_number(kind: type, value: Any, name: str) -> float:
 
 
 def _to_tuple(item_types: tuple[Any, ...], value: Any, name: str) -> tuple[Any, ...]:
+    if isinstance(value, str) and item_types[0] in (int, float) and re.match(r"\[.*]$", value):
+        value = value[1:-1].split(",")  # As `--set` gives [300, 3k], which is not TOML.
     if isinstance(value, str | bytes | Mapping):
         raise TypeError
     items = list(value)

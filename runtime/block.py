@@ -133,9 +133,8 @@ class Block:
 
     def files_read(self) -> Sequence[Path]:
         """Files that the same run must not write over; by default, every path parameter."""
-        paths = (getattr(self, name) for name in self.parameters)
-        written = self.files_written()
-        return [path for path in paths if isinstance(path, Path) and path not in written]
+        paths = _paths_in({name: getattr(self, name) for name in self.parameters})
+        return [path for path in paths if path not in self.files_written()]
 
     def files_written(self) -> Sequence[Path]:
         return ()
@@ -237,6 +236,13 @@ class Sink(Block):
 
     outputs = ()
     honours_fixed = True
+
+
+def _paths_in(value: Any) -> list[Path]:
+    """A parameter's files, which include those that a design table names."""
+    if isinstance(value, dict):
+        return [path for item in value.values() for path in _paths_in(item)]
+    return [value] if isinstance(value, Path) else []
 
 
 def _without_lone_channel(chunk: np.ndarray) -> np.ndarray:

@@ -21,6 +21,8 @@ class Chain(Block):
     honours_fixed = True  # Each member answers for itself.
 
     def prepare(self, format: Format) -> Format:
+        if len(set(self.blocks)) < len(self.blocks):
+            raise TapmillError("a block is in the chain twice; each place needs one of its own")
         self.latency = self.buffering = 0
         for block in self.blocks:
             with blame(type(block).__name__):
@@ -89,7 +91,7 @@ class Function(Block):
     def process(self, chunk: Chunk) -> Chunk:
         if not len(chunk):
             return self.output_formats[0].zeros(0)
-        result = np.asarray(self.function(chunk))
+        result = np.asarray(self.function(chunk.copy()))  # It may work in place.
         if len(result) != len(chunk):
             raise TapmillError(f"the function turned {len(chunk)} items into {len(result)}")
         return as_chunk(result, self.output_formats[0])

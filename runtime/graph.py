@@ -1,6 +1,7 @@
 """Blocks and the links between them."""
 
 import dataclasses
+import weakref
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -55,6 +56,7 @@ class Graph:
         self._hosts: dict[str, Host] = {}
         self._chosen_workers: dict[str, str] = {}
         self._fixed_overrides: dict[str, dict[str, Any]] = {}
+        self._last_site: weakref.ref[Site] | None = None
 
     @classmethod
     def series(cls, blocks: Mapping[str, Block], **settings: Any) -> Self:
@@ -119,6 +121,7 @@ class Graph:
 
     def check(self, placement: str | None = None) -> dict[str, BlockPlan]:
         """Propagate and check every format, with no sample moved and nothing written."""
+        self._check_idle()
         placed, nodes = self._place(placement), self._make_nodes()
         self._check_files(placed)
         for (source, output), (target, input), _ in self.links:
@@ -143,18 +146,22 @@ class Graph:
         """
         if worker is not None and placement is not None:
             raise TapmillError("a run across hosts takes its placement from the graph")
+        self._check_idle()
         placed = self._place(placement)
         running_order(self.blocks, self.links)
         self._check_files({n: w for n, w in placed.items() if worker in (None, w)})
         if worker is not None:
             from .sites.hosts import host_site
 
-            return Run(self, host_site(self, placed, worker))
-        if convert(placement, Placement | None, "placement") == "processes":
+            site = host_site(self, placed, worker)
+        elif convert(placement, Placement | None, "placement") == "processes":
             from .sites.processes import fork_sites
 
-            return Run(self, fork_sites(self, placed))
-        return Run(self, Site(self, placed, set(placed.values())))
+            site = fork_sites(self, placed)
+        else:
+            site = Site(self, placed, set(placed.values()))
+        self._last_site = weakref.ref(site)
+        return Run(self, site)
 
     def run(
         self, placement: str | None = None, *, worker: str | None = None
@@ -163,6 +170,10 @@ class Graph:
         with self.start(placement, worker=worker) as run:
             run.wait()
         return run.statistics()
+
+    def _check_idle(self) -> None:
+        if self._last_site and (site := self._last_site()) and not site.finished.is_set():
+            raise TapmillError("the graph is running; a block serves one stream at a time")
 
     def _place(self, placement: str | None) -> dict[str, str]:
         chosen = convert(placement, Placement | None, "placement")

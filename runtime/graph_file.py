@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common import limits
-from ..common.errors import TapmillError, blame, shorten, unknown
+from ..common.errors import TapmillError, blame, printable, shorten, unknown
 from ..common.files import same_file
 from ..common.fixed_point import FixedPoint
 from ..common.text import check_nesting, read_text
@@ -31,6 +31,15 @@ _GRAPH_KEYS = (
 _BLOCK_KEYS = ("type", "worker", "fixed")
 # Tables inside a parameter have no declaration to go by, so these keys name their files.
 _FILE_KEYS = ("kernel", "pass_band", "response", "weights")
+_BACKSLASH_HINT = "put a path with backslashes in 'single quotes'"
+_TOML_HINTS = (
+    (r"[\u2018\u2019\u201c-\u201e\xa0\ufeff]", "retype it with plain quotes and spaces"),
+    (r"\\", _BACKSLASH_HINT),
+    (r"\b(True|False|TRUE|FALSE)\b", "write true or false in lower case"),
+    (r"= *-?\d*(,|\B\.)\d+ *(#|$)", "write a number as in 0.5"),
+    (r"\{[^}]*$", "a { table } must stay on one line"),
+    (r"= *(?!true|false)[-\d. ]*[A-Za-z]", 'put text, or a number with a unit, in "quotes"'),
+)
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(
     rf"(?:^|[{{,\[])((?:{_KEY_PART}\.){{{limits.NESTING.most},}}+)", re.MULTILINE
@@ -62,8 +71,8 @@ def _parse(text: str) -> dict[str, Any]:
     except RecursionError:
         raise TapmillError("the TOML is nested too deeply") from None
     except ValueError as error:
-        hint = "; put a path with backslashes in 'single quotes'" if "\\" in text else ""
-        raise TapmillError(f"not valid TOML: {str(error).partition(';')[0]}{hint}") from error
+        cause = str(error).partition(";")[0]
+        raise TapmillError(f"not valid TOML: {cause}{_quote_fault(cause, text)}") from error
     check_nesting(document)
     if "format" not in document:
         raise TapmillError(f"a graph file begins with `format = {FORMAT_VERSION}`")
@@ -71,6 +80,15 @@ def _parse(text: str) -> dict[str, Any]:
         found = shorten(document["format"])
         raise TapmillError(f"its format is {found}, but this Tapmill reads format {FORMAT_VERSION}")
     return document
+
+
+def _quote_fault(cause: str, text: str) -> str:
+    """The line that tomllib complains of, and the likely remedy."""
+    place = re.search(r"at line (\d+)", cause)
+    lines = text.split("\n")
+    line = lines[int(place[1]) - 1 if place else -1].strip()[:400]
+    remedy = next((f"; {hint}" for sign, hint in _TOML_HINTS if re.search(sign, line)), "")
+    return f", in `{printable(line[:60])}`{remedy}" if line else ""
 
 
 def _override(document: dict[str, Any], target: str, value: Any) -> tuple[str, ...]:
@@ -104,13 +122,18 @@ def _build(document: dict[str, Any], folder: Path, overridden: set[tuple[str, ..
     )
 
     def located(value: Any, *keys: str) -> Any:
-        if any(keys[:length] in overridden for length in range(len(keys) + 1)):
-            return value
         if isinstance(value, dict):
             return {key: located(item, *keys, key) for key, item in value.items()}
-        if isinstance(value, str) and keys[-1] in _FILE_KEYS:
-            return folder / convert(value, Path, keys[-1])
-        return folder / value if isinstance(value, Path) and str(value) != "-" else value
+        is_inside_parameter = len(keys) > 3
+        if is_inside_parameter and keys[-1] in _FILE_KEYS and isinstance(value, str):
+            value = convert(value, Path, keys[-1])
+        if any(keys[:length] in overridden for length in range(len(keys) + 1)):
+            return value
+        if not isinstance(value, Path) or str(value) == "-":
+            return value
+        if re.search(r"[\b\t\n\f\r]", str(value)):  # What "takes\new.wav" turns into.
+            raise TapmillError(f"{shorten(str(value))} has a control character; {_BACKSLASH_HINT}")
+        return folder / value
 
     for name, table in _table(document.get("blocks", {}), "blocks").items():
         with blame(f"block {shorten(name)}"):

@@ -45,8 +45,11 @@ class Site(threading.Thread):
         peers: Peers | None = None,
     ) -> None:
         super().__init__(name="tapmill", daemon=True)
+        self.nodes = {n: node for n, node in graph._make_nodes().items() if placed[n] in own}
         self.context = zmq.Context()
         self.context.linger = 0
+        # The default allows 1,023 sockets in all, and a link may take two.
+        self.context.set(zmq.MAX_SOCKETS, 1023 + 2 * len(graph.links))
         self.peers = peers
         self.phase = Phase.PREPARING
         self.may_start = self.stopping = self.is_over = False
@@ -55,7 +58,6 @@ class Site(threading.Thread):
         self._changed = threading.Event()
         self._workers = {name: Worker(name, self) for name in own}
         self._link_ends: list[tuple[str, Sender | Receiver]] = []
-        self.nodes = {n: node for n, node in graph._make_nodes().items() if placed[n] in own}
         for name, node in self.nodes.items():
             self._workers[placed[name]].nodes.append(node)
         self._graph, self._placed = graph, placed

@@ -1,5 +1,6 @@
 import logging
 import time
+from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
@@ -48,7 +49,7 @@ class ZmqSource(Endpoint, Source):
         self._item_bytes = self._encoding.size * (1 + self.iq) * self.channels
         self._received = 0
         self._next_index: int | None = None
-        self._has_asked = False
+        self._asked_on: int | None = None
         format = SignalFormat(
             rate_hz=self.rate_hz,
             channels=self.channels,
@@ -59,25 +60,34 @@ class ZmqSource(Endpoint, Source):
         return format.as_complex() if self.iq else format
 
     def start(self) -> None:
-        options: dict[str, Any] = {"subscribe": self.key} if self.pattern == "sub" else {}
-        self._open(_KINDS[self.pattern], **options)
+        options: dict[str, dict[str, Any]] = {
+            "sub": {"subscribe": self.key},
+            "req": {"req_relaxed": True, "immediate": True, "sndtimeo": _WAIT_MS},
+        }
+        self._open(_KINDS[self.pattern], **options.get(self.pattern, {}))
 
     def process(self) -> Chunk | None:
         wanted = None if self.samples is None else self.samples - self._received
         if wanted == 0:
             return None
-        if self.pattern == "req" and not self._has_asked:
-            most = self.conditions.chunk_samples
-            self._socket.send(REQUEST.pack(min(wanted or most, most)))
-            self._has_asked = True
         self._watch_connection()
+        if self.pattern == "req":
+            self._ask(wanted)
         if not self._socket.poll(_WAIT_MS):
             return None if self._has_gone_quiet() else self.output_formats[0].zeros(0)
         # A publisher's key is a frame of its own, before the samples.
         chunk = self._decode(self._socket.recv_multipart(copy=False)[-1].buffer)[:wanted]
         self._received += len(chunk)
-        self._has_asked, self._heard_at = False, time.monotonic()
+        self._asked_on, self._heard_at = None, time.monotonic()
         return chunk
+
+    def _ask(self, wanted: int | None) -> None:
+        """Once for each reply, and again on a new connection, since a request is lost with one."""
+        connection, most = self._counts["reconnections"], self.conditions.chunk_samples
+        if self._asked_on != connection and not self._socket.poll(0):
+            with suppress(zmq.Again):  # There is no peer yet.
+                self._socket.send(REQUEST.pack(min(wanted or most, most)))
+                self._asked_on = connection
 
     def _has_gone_quiet(self) -> bool:
         if not (self.idle_seconds and self._received):

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import zmq
@@ -32,6 +33,10 @@ def host_site(graph: "Graph", placed: Mapping[str, str], worker: str) -> Site:
             raise TapmillError(f"across hosts each block needs a `worker`, and '{name}' has none")
         if placed[name] not in graph._hosts:
             raise TapmillError(f"worker '{placed[name]}' needs a [workers] table with its address")
+    graph._make_nodes()  # Whatever this refuses, it is to refuse before anything is opened.
+    for first, second in combinations(dict.fromkeys(placed.values()), 2):
+        if (address := graph._hosts[first].address) == graph._hosts[second].address:
+            raise TapmillError(f"workers '{first}' and '{second}' share the address {address}")
     return Site(graph, placed, {worker}, _HostMesh(graph, placed, worker))
 
 

@@ -13,7 +13,7 @@ import msgspec
 import zmq
 
 from ...common import limits
-from ...common.errors import TapmillError, shorten
+from ...common.errors import TapmillError, printable, shorten
 from ..doorbell import Doorbell
 from ..site import Site
 from ..worker import Phase
@@ -23,6 +23,7 @@ _STATUS = b"STATUS"
 _TICK_SECONDS = 0.2
 _GRACE_SECONDS = 2
 _REQUEST_SECONDS = 15
+_MOST_ERROR_CHARACTERS = 2000
 
 
 class Mesh(threading.Thread):
@@ -78,6 +79,7 @@ class Mesh(threading.Thread):
 
     def join_run(self, site: Site) -> None:
         self.site = site
+        self._first_values = {name: node.live_values() for name, node in site.nodes.items()}
         self._inbox = site.context.socket(zmq.PULL)
         self._inbox.maxmsgsize = limits.MESSAGE_BYTES.most + 4096  # Room for encryption.
         for name in self.others:
@@ -108,7 +110,7 @@ class Mesh(threading.Thread):
         value = str(value) if isinstance(value, Path) else value
         try:
             msgspec.json.encode(value)
-        except TypeError:
+        except (TypeError, UnicodeError):
             raise TapmillError(f"{shorten(value)} cannot be sent to another process") from None
         key, reply = secrets.token_hex(8), Future[str]()
         self._requests[key] = Request(block, name, value), reply
@@ -126,6 +128,9 @@ class Mesh(threading.Thread):
         self.announce()
         if self.ident:
             self.join()
+        for _, reply in list(self._requests.values()):
+            if not reply.done():
+                reply.set_result("the run has ended")
         self._doorbell.close()
 
     # The thread.
@@ -189,13 +194,18 @@ class Mesh(threading.Thread):
             may_leave=self._leave_by is not None,
             requests={key: request for key, (request, _) in list(self._requests.items())},
             replies=replies,
-            parameters={name: node.live_values() for name, node in site.nodes.items()},
+            parameters={name: self._changed_values(name) for name in site.nodes},
         )
         if error:
-            status.error = str(error) if error is self._error_heard else self.attribute(str(error))
+            message = str(error) if error is self._error_heard else self.attribute(str(error))
+            status.error = printable(message[:_MOST_ERROR_CHARACTERS])
         with suppress(Exception):  # A block's own figures must not silence its site.
             status.statistics = site.statistics()
         return status
+
+    def _changed_values(self, block: str) -> dict[str, Any]:
+        first, values = self._first_values[block], self.site.nodes[block].live_values()
+        return {name: value for name, value in values.items() if value is not first[name]}
 
     def _receive(self) -> None:
         frames = self._inbox.recv_multipart(copy=False)
@@ -226,7 +236,7 @@ class Mesh(threading.Thread):
             return
         self.heard[name], self.heard_at[name] = status, time.monotonic()
         if status.error is not None and not self.site.error:
-            self._error_heard = TapmillError("".join(filter(str.isprintable, status.error[:2000])))
+            self._error_heard = TapmillError(printable(status.error[:_MOST_ERROR_CHARACTERS]))
             self.site.fail(self._error_heard)
         if status.stopping and not self.site.stopping:
             self.site.stop()
@@ -251,5 +261,5 @@ class Mesh(threading.Thread):
             self.site.nodes[request.block].set(request.name, request.value)
             self._replies[key] = ""
         except TapmillError as error:
-            self._replies[key] = str(error)
+            self._replies[key] = printable(str(error))
         self.announce()

@@ -42,6 +42,10 @@ class Host:
     def __post_init__(self) -> None:
         for address in filter(None, (self.address, self.listen)):
             split_address(address)
+        if split_address(self.address)[0] == "*":
+            raise TapmillError(
+                "`address` is for others to call, so name the host; * is for `listen`"
+            )
 
 
 def split_address(address: str) -> tuple[str, int]:

@@ -6,14 +6,14 @@ import signal
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 import zmq
 
-from ...common.errors import TapmillError
+from ...common.errors import TapmillError, explain
 from ...common.files import discard_left_by
 from ..control.sockets import private_folder
 from ..site import Site
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _PARENT = ""  # No worker can have this name.
 _REAP_SECONDS = 5
+_SIGNAL_NAMES = {int(member): member.name for member in signal.Signals}
 
 
 def fork_sites(graph: "Graph", placed: Mapping[str, str]) -> Site:
@@ -36,16 +37,31 @@ def fork_sites(graph: "Graph", placed: Mapping[str, str]) -> Site:
     site_of_block = {name: _PARENT if w in kept else w for name, w in placed.items()}
     sites = list(dict.fromkeys([_PARENT, *site_of_block.values()]))
     folder = Path(tempfile.mkdtemp(prefix="", dir=private_folder()))
-    parent_id, children = os.getpid(), {}
+    parent_id, children = os.getpid(), dict[str, int]()
     sys.stdout.flush()
     for name in sites[1:]:
-        if (child_id := os.fork()) == 0:
+        try:
+            child_id = os.fork()
+        except OSError as error:
+            _abandon(children.values(), folder)
+            cause = f"cannot start a process for worker '{name}': {explain(error)}"
+            raise TapmillError(f"{cause}; use threads instead") from error
+        if child_id == 0:
             _be_child(graph, placed, _ChildMesh(name, site_of_block, sites, folder), parent_id)
         children[name] = child_id
     mesh = _ParentMesh(_PARENT, site_of_block, sites, folder)
     mesh.children = children
     mesh.outputs = {w: graph.blocks[name].files_written() for name, w in placed.items()}
     return Site(graph, placed, kept, mesh)
+
+
+def _abandon(child_ids: Iterable[int], folder: Path) -> None:
+    """End children that have not been let start, and so have written nothing."""
+    for child_id in child_ids:
+        os.kill(child_id, signal.SIGKILL)
+        with suppress(ChildProcessError):
+            os.waitpid(child_id, 0)
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _be_child(
@@ -93,6 +109,11 @@ class _ChildMesh(_LocalMesh):
         if os.getppid() != self.parent_id:
             raise TapmillError("the process that started the run has gone")
 
+    def _may_exit(self) -> bool:
+        """Not before the parent knows how the run ended, however slow it is to listen."""
+        is_known = _PARENT in self.heard and self.heard[_PARENT].has_ended
+        return super()._may_exit() and (is_known or os.getppid() != self.parent_id)
+
 
 class _ParentMesh(_LocalMesh):
     children: dict[str, int]
@@ -102,7 +123,11 @@ class _ParentMesh(_LocalMesh):
         for name in list(self.children):
             code = self._reap(name)
             if code is not None and code != 0:
-                how = f"was killed by {signal.Signals(-code).name}" if code < 0 else "crashed"
+                how = (
+                    f"was killed by {_SIGNAL_NAMES.get(-code, 'a signal')}"
+                    if code < 0
+                    else "crashed"
+                )
                 raise TapmillError(f"worker '{name}' {how}")
 
     def leave(self) -> None:

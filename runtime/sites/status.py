@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 import numpy as np
 
+from ...common.errors import printable
 from ..worker import Phase
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class Status(msgspec.Struct, kw_only=True):
     #: It has heard how every other site ended.
     may_leave: bool = False
     statistics: dict[str, dict[str, Any]] = {}
+    #: The live parameters that have changed since the start.
     parameters: dict[str, dict[str, Any]] = {}
     requests: dict[str, Request] = {}
     #: For each request that it has served, the refusal, or "" if there was none.
@@ -49,7 +51,7 @@ class Status(msgspec.Struct, kw_only=True):
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else printable(str(value))
 
 
 def fingerprint(graph: "Graph") -> str:

@@ -141,3 +141,41 @@ def test_a_damaged_graph_loads_or_is_refused_with_a_message(tmp_path, data):
         assert str(error).startswith(str(path))
     else:
         assert len(graph.links) in (0, 5)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "remedy"),
+    [
+        ("factor = 2", "factor = 2k", 'in "quotes"'),
+        ("factor = 2", "factor = 2,5", "as in 0.5"),
+        ("factor = 2", "factor = .5", "as in 0.5"),
+        ("factor = 2", "factor\u00a0= 2", "plain quotes and spaces"),
+        ('"gain"', "\u201cgain\u201d", "plain quotes and spaces"),
+        ("format = 1", "format = 1\ncausal = True", "lower case"),
+        ('"out.npy"', r'"C:\Users\out.npy"', "single quotes"),
+        ('"out.npy"', r'"takes\new.npy"', "single quotes"),
+    ],
+)
+def test_a_slip_in_typing_is_given_its_remedy(tapmill, graph, right, wrong, remedy):
+    graph.write_text(GRAPH.replace(right, wrong), encoding="utf-8")
+    assert remedy in tapmill.refuses("check", graph)
+
+
+def test_a_hash_in_a_setting_starts_no_comment(tapmill, graph):
+    tapmill("run --set out.path=1#2.npy", graph)
+    np.testing.assert_array_equal(np.load("1#2.npy"), 2 * X)
+    assert "not a number" in tapmill.refuses("check --set gain.factor=1#2", graph)
+
+
+def test_a_list_that_is_set_may_have_units():
+    graph = load_graph(FIXTURE, {"ssb.band_hz": "[300, 2.7 kHz]"})
+    assert graph.blocks["ssb"].band_hz == (300, 2700)
+
+
+@pytest.mark.parametrize("is_set", [False, True])
+def test_a_kernel_that_a_design_table_names_is_not_written_over(tapmill, graph, is_set):
+    kernel = "other.npy" if is_set else "out.npy"
+    table = f'"state-space"\nfilter = {{ design = "state-space", kernel = "{kernel}" }}'
+    graph.write_text(GRAPH.replace('"gain"\nfactor = 2', table), encoding="utf-8")
+    settings = ["--set", "gain.filter.kernel=my job/out.npy"] * is_set
+    assert "is also an input" in tapmill.refuses("run", graph, *settings)

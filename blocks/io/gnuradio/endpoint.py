@@ -2,6 +2,7 @@
 
 import logging
 import struct
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import zmq
@@ -27,8 +28,9 @@ class Endpoint(Block):
         "Allow an address beyond loopback, though this format has no encryption.", default=False
     )
 
-    pattern: Any
-    bind: bool
+    # Each subclass declares these as parameters.
+    pattern: Any = None
+    bind: bool = False
     _socket: Any = None
 
     def _check_address(self) -> None:
@@ -42,6 +44,14 @@ class Endpoint(Block):
                 f"{self.address} is not loopback, and GNU Radio's format has no encryption; "
                 "on a trusted network, set insecure = true"
             )
+        # To bind, ZeroMQ deletes whatever has the name.
+        if (path := self._socket_file) and path.exists() and not path.is_socket():
+            raise TapmillError(f"{path} exists and is not a socket; choose another address")
+
+    @property
+    def _socket_file(self) -> Path | None:
+        is_own = self.bind and self.address.startswith("ipc://")
+        return Path(self.address.removeprefix("ipc://")) if is_own else None
 
     def _open(self, kind: int, **options: Any) -> None:
         socket = self._socket = zmq.Context().socket(kind)
@@ -78,3 +88,5 @@ class Endpoint(Block):
             self._monitor.close(0)
             socket.close(linger_ms)
             socket.context.term()
+            if (path := self._socket_file) and path.is_socket():
+                path.unlink(missing_ok=True)
