@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
+from .options import quantity
+
 Shape = Annotated[
     Literal["circle", "diamond", "rectangle", "fan"] | None,
     typer.Option(case_sensitive=False, help="Contour of the band edges; by default a circle."),
@@ -17,7 +19,7 @@ PassEdge = Annotated[
 ]
 StopEdge = Annotated[float | None, typer.Option("--stop", metavar="F", help="Stop edge.")]
 Aspect = Annotated[float, typer.Option(metavar="RATIO", help="The shape's height over its width.")]
-FanAngle = Annotated[float, typer.Option(metavar="DEGREES", help="How wide a fan opens.")]
+FanAngle = Annotated[float, quantity("--fan-angle", "degrees", "How wide a fan opens.")]
 Response = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Gains in place of a shape, zero frequency in the middle."),

@@ -10,11 +10,17 @@ from ..harness import Result, on_one_core
 
 _MOST_SECONDS = 1.0
 
-_LOWPASS = {"num_order": 12, "den_order": 5, "flatness": 10, "stop": 0.25}
-_LONG_LOWPASS = {"num_order": 20, "den_order": 6, "delay": 17, "stop": 0.25}
-_BANDPASS = {"num_order": 17, "den_order": 4, "flatness": 4, "delay": 13.5, "stop": (0.2, 0.38)}
+_LOWPASS = {"num_order": 12, "den_order": 5, "flatness": 10, "stop_edge": 0.25}
+_LONG_LOWPASS = {"num_order": 20, "den_order": 6, "delay": 17, "stop_edge": 0.25}
+_BANDPASS = {
+    "num_order": 17,
+    "den_order": 4,
+    "flatness": 4,
+    "delay": 13.5,
+    "stop_edge": (0.2, 0.38),
+}
 _BANDPASS |= {"shape": "bandpass", "centre": 0.3}
-_BANDSTOP = {"num_order": 14, "den_order": 4, "stop": (0.15, 0.35), "phase_degrees": 144}
+_BANDSTOP = {"num_order": 14, "den_order": 4, "stop_edge": (0.15, 0.35), "phase_degrees": 144}
 _BANDSTOP |= {"shape": "bandstop"}
 _FLAT_DELAY_EXAMPLES = [
     *(_LOWPASS | {"delay": delay} for delay in (12, 10.2, 13.8)),

@@ -5,14 +5,14 @@ from typing import Annotated
 import typer
 
 from ... import designers
+from ..designing import design_command
 from ..hilbert_options import HilbertBand, Suppression
-from ..options import DesignRate, FilterOutput, Json, Plot
-from ..reports import deliver_design
+from ..options import DesignRate
 
 app = typer.Typer()
 
 
-@app.command("csd-hilbert")
+@design_command(app, "csd-hilbert")
 def csd_hilbert(
     band: HilbertBand,
     rate_hz: DesignRate = None,
@@ -27,12 +27,6 @@ def csd_hilbert(
         int | None, typer.Option(metavar="N", help="Most nonzero CSD digits in a tap.")
     ] = None,
     suppression_db: Suppression = None,
-    output: FilterOutput = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+) -> "designers.Filter":
     """A multiplierless FIR Hilbert filter, with taps in canonic signed digits."""
-    filter = designers.csd_hilbert(
-        band, rate_hz=rate_hz, taps=taps, bits=bits, digits=digits, suppression_db=suppression_db
-    )
-    deliver_design(filter, output, plot, as_json)
+    return designers.csd_hilbert(**locals())

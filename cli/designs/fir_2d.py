@@ -6,23 +6,20 @@ from typing import Annotated, Literal
 import typer
 
 from ... import designers
+from ..designing import design_command
 from ..image_options import Aspect, FanAngle, KeepDc, PassEdge, Response, Shape, StopEdge
-from ..lists import ListsCommand
-from ..options import FilterOutput, Json, Plot
-from ..reports import deliver_design
-from ..waiting import waiting
 
 app = typer.Typer()
 
 
-@app.command("fir-2d", cls=ListsCommand)
+@design_command(app, "fir-2d")
 def fir_2d(
     size: Annotated[list[int], typer.Option(metavar="N [N]", help="Taps: rows, and columns.")],
     shape: Shape = None,
     pass_edge: PassEdge = None,
     stop_edge: StopEdge = None,
     aspect: Aspect = 1.0,
-    fan_angle: FanAngle = 90.0,
+    fan_angle_degrees: FanAngle = 90.0,
     centre: Annotated[
         tuple[float, float],
         typer.Option(metavar="F F", help="Centre of the shape; off 0, the taps are complex."),
@@ -58,30 +55,6 @@ def fir_2d(
     grid: Annotated[
         int | None, typer.Option(metavar="N", help="Hold the bounds only on N points per cycle.")
     ] = None,
-    output: FilterOutput = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+) -> "designers.Filter":
     """A 2-D FIR of least squared error, under bounds on its peak errors."""
-    with waiting("designing"):
-        filter = designers.fir_2d(
-            size=tuple(size),
-            shape=shape,
-            pass_edge=pass_edge,
-            stop_edge=stop_edge,
-            aspect=aspect,
-            fan_degrees=fan_angle,
-            centre=centre,
-            response=response,
-            weights=weights,
-            pass_peak=pass_peak,
-            stop_peak=stop_peak,
-            pass_edge_peak=pass_edge_peak,
-            stop_edge_peak=stop_edge_peak,
-            minimax=minimax,
-            delay=tuple(delay) if delay else None,
-            symmetry=symmetry,
-            keep_dc=keep_dc,
-            grid=grid,
-        )
-    deliver_design(filter, output, plot, as_json)
+    return designers.fir_2d(**locals())

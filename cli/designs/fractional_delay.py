@@ -4,13 +4,13 @@ import typer
 
 from ... import designers
 from ...common.values import parse_quantity
-from ..options import DesignRate, FilterOutput, Json, Plot, quantity
-from ..reports import deliver_design
+from ..designing import design_command
+from ..options import DesignRate, quantity
 
 app = typer.Typer()
 
 
-@app.command("fractional-delay")
+@design_command(app, "fractional-delay")
 def fractional_delay(
     delay: Annotated[float, quantity("--delay", "samples", "Delay; at least taps / 2 - 1.")],
     taps: Annotated[
@@ -41,23 +41,11 @@ def fractional_delay(
         typer.Option(metavar="'A0 A1...'", help="Any stable model, in falling powers of s."),
     ] = None,
     rate_hz: DesignRate = None,
-    output: FilterOutput = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+) -> "designers.Filter":
     """FIR delay by part of a sample, optimal for an analogue model of the signal."""
-    filter = designers.fractional_delay(
-        delay,
-        taps=taps,
-        method=method,
-        cutoff_hz=cutoff_hz,
-        order=order,
-        model=model,
-        numerator=_coefficients(numerator),
-        denominator=_coefficients(denominator),
-        rate_hz=rate_hz,
-    )
-    deliver_design(filter, output, plot, as_json)
+    options = dict(locals())
+    options.update(numerator=_coefficients(numerator), denominator=_coefficients(denominator))
+    return designers.fractional_delay(**options)
 
 
 def _coefficients(text: str | None) -> tuple[float, ...] | None:

@@ -3,21 +3,18 @@ from typing import Annotated
 import typer
 
 from ... import designers
-from ..options import FilterOutput, Json, Plot
-from ..reports import deliver_design
+from ..designing import design_command
+from ..options import quantity
 
 app = typer.Typer()
 
 
-@app.command("gaussian")
+@design_command(app, "gaussian")
 def gaussian(
-    sigma: Annotated[float, typer.Option(metavar="PIXELS", help="Standard deviation.")],
-    error: Annotated[
-        float, typer.Option(metavar="PERCENT", help="Largest RMS and peak error of the kernel.")
+    sigma_pixels: Annotated[float, quantity("--sigma", "pixels", "Standard deviation.")],
+    error_percent: Annotated[
+        float, quantity("--error", "percent", "Largest RMS and peak error of the kernel.")
     ] = 1.0,
-    output: FilterOutput = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+) -> "designers.Filter":
     """A zero-phase recursive blur, whose cost does not grow with sigma."""
-    deliver_design(designers.gaussian(sigma, error), output, plot, as_json)
+    return designers.gaussian(**locals())

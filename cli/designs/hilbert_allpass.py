@@ -5,14 +5,14 @@ from typing import Annotated
 import typer
 
 from ... import designers
+from ..designing import design_command
 from ..hilbert_options import HilbertBand, Suppression
-from ..options import DesignRate, FilterOutput, Json, Plot
-from ..reports import deliver_design
+from ..options import DesignRate
 
 app = typer.Typer()
 
 
-@app.command("hilbert-allpass")
+@design_command(app, "hilbert-allpass")
 def hilbert_allpass(
     band: HilbertBand,
     rate_hz: DesignRate = None,
@@ -20,12 +20,6 @@ def hilbert_allpass(
         int | None, typer.Option(metavar="N", help="In both paths; by default the fewest that do.")
     ] = None,
     suppression_db: Suppression = None,
-    output: FilterOutput = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+) -> "designers.Filter":
     """A pair of allpass filters 90 degrees apart, with very little delay."""
-    filter = designers.hilbert_allpass(
-        band, rate_hz=rate_hz, coefficients=coefficients, suppression_db=suppression_db
-    )
-    deliver_design(filter, output, plot, as_json)
+    return designers.hilbert_allpass(**locals())

@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 import typer
 
 from ... import designers
+from ..designing import design_command
 from ..hilbert_options import HilbertBand, Suppression
-from ..options import DesignRate, FilterOutput, Json, Plot
-from ..reports import deliver_design
+from ..options import DesignRate
 
 app = typer.Typer()
 
 
-@app.command("hilbert-fir")
+@design_command(app, "hilbert-fir")
 def hilbert_fir(
     band: HilbertBand,
     rate_hz: DesignRate = None,
@@ -21,15 +21,11 @@ def hilbert_fir(
     ] = None,
     suppression_db: Suppression = None,
     method: Annotated[
-        Literal["best", "kaiser"],
-        typer.Option(case_sensitive=False, help="The better of Remez and Kaiser, or only Kaiser."),
-    ] = "best",
-    output: FilterOutput = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+        Literal["auto", "kaiser"],
+        typer.Option(
+            case_sensitive=False, help="The better of equiripple and Kaiser, or only Kaiser."
+        ),
+    ] = "auto",
+) -> "designers.Filter":
     """A linear-phase FIR Hilbert filter."""
-    filter = designers.hilbert_fir(
-        band, rate_hz=rate_hz, taps=taps, suppression_db=suppression_db, method=method
-    )
-    deliver_design(filter, output, plot, as_json)
+    return designers.hilbert_fir(**locals())

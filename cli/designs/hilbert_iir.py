@@ -7,9 +7,9 @@ import typer
 from ... import designers
 from ...common.errors import TapmillError, shorten
 from ...common.values import parse_quantity
-from ..lists import ListsCommand
-from ..options import DesignRate, FilterOutput, Json, Plot, quantity
-from ..reports import deliver_design
+from ..designing import MaxPeak, design_command
+from ..hilbert_options import HilbertBand, Suppression
+from ..options import DesignRate
 
 app = typer.Typer()
 
@@ -20,16 +20,11 @@ _Weights = Annotated[
 _Exponent = Annotated[int, typer.Option(metavar="L", help="Even; higher is nearer to equiripple.")]
 
 
-@app.command("hilbert-iir", cls=ListsCommand)
+@design_command(app, "hilbert-iir")
 def hilbert_iir(
-    band: Annotated[
-        tuple[float, float], quantity("--band", "hz", "Where it must work.", "LOW HIGH")
-    ],
+    band: HilbertBand,
     order: Annotated[int | None, typer.Option(metavar="N", help="Even.")] = None,
-    suppression: Annotated[
-        float | None,
-        quantity("--suppression", "db", "Least sideband suppression; 80 if there is no --order."),
-    ] = None,
+    suppression_db: Suppression = None,
     delay: Annotated[
         int | None, typer.Option(metavar="D", help="Odd, in samples; else the order less 1.")
     ] = None,
@@ -50,32 +45,14 @@ def hilbert_iir(
     max_pole_radius: Annotated[
         float | None, typer.Option(metavar="R", help="Keep the poles within this radius.")
     ] = None,
-    max_peak: Annotated[
-        float, quantity("--max-peak", "db", "Refuse a gain above this at any frequency.")
-    ] = 1.0,
-    rate: DesignRate = None,
-    output: FilterOutput = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+    max_peak_db: MaxPeak = 1.0,
+    rate_hz: DesignRate = None,
+) -> "designers.Filter":
     """An IIR Hilbert transformer with nearly linear phase."""
-    filter = designers.hilbert_iir(
-        band,
-        rate_hz=rate,
-        order=order,
-        suppression_db=suppression,
-        delay=delay,
-        alpha=alpha,
-        magnitude_weights=tuple(map(_point, magnitude_weights or ())),
-        phase_weights=tuple(map(_point, phase_weights or ())),
-        magnitude_exponent=magnitude_exponent,
-        phase_exponent=phase_exponent,
-        start=start,
-        allpass=allpass,
-        max_pole_radius=max_pole_radius,
-        max_peak_db=max_peak,
-    )
-    deliver_design(filter, output, plot, as_json)
+    options = dict(locals())
+    for name in ("magnitude_weights", "phase_weights"):
+        options[name] = [_point(text) for text in options[name] or ()]
+    return designers.hilbert_iir(**options)
 
 
 def _point(text: str) -> tuple[float, float]:

@@ -6,16 +6,14 @@ from typing import Annotated, Literal
 import typer
 
 from ... import designers
+from ..designing import design_command
 from ..image_options import Aspect, FanAngle, KeepDc, PassEdge, Response, Shape, StopEdge
-from ..lists import ListsCommand
-from ..options import FilterOutput, Json, Plot
-from ..reports import deliver_design
-from ..waiting import waiting
+from ..options import quantity
 
 app = typer.Typer()
 
 
-@app.command("iir-2d", cls=ListsCommand)
+@design_command(app, "iir-2d")
 def iir_2d(
     order: Annotated[
         list[int], typer.Option(metavar="N [N]", help="Down the rows, and along a row.")
@@ -28,7 +26,7 @@ def iir_2d(
     pass_edge: PassEdge = None,
     stop_edge: StopEdge = None,
     aspect: Aspect = 1.0,
-    fan_angle: FanAngle = 90.0,
+    fan_angle_degrees: FanAngle = 90.0,
     response: Response = None,
     pass_band: Annotated[
         Path | None, typer.Option(metavar="FILE", help="1 at each gain where the delay counts.")
@@ -38,35 +36,14 @@ def iir_2d(
         typer.Option(metavar="D [D]", help="Group delay in pixels; by default, one that suits."),
     ] = None,
     keep_dc: KeepDc = True,
-    error: Annotated[
-        float, typer.Option(metavar="PERCENT", help="Refuse a larger magnitude error.")
+    error_percent: Annotated[
+        float, quantity("--error", "percent", "Refuse a larger magnitude error.")
     ] = 50.0,
     max_pole_radius: Annotated[
         float, typer.Option(metavar="R", help="No pole will lie beyond this.")
     ] = 0.98,
     starts: Annotated[int, typer.Option(metavar="N", help="Random starts to try.")] = 8,
     seed: Annotated[int, typer.Option(metavar="N", help="Chooses the starts.")] = 0,
-    output: FilterOutput = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+) -> "designers.Filter":
     """A 2-D recursion, stable by construction, fitted to magnitude and delay."""
-    with waiting("designing"):
-        filter = designers.iir_2d(
-            order=tuple(order),
-            form=form,
-            shape=shape,
-            pass_edge=pass_edge,
-            stop_edge=stop_edge,
-            aspect=aspect,
-            fan_degrees=fan_angle,
-            response=response,
-            pass_band=pass_band,
-            delay=tuple(delay) if delay else None,
-            keep_dc=keep_dc,
-            error_percent=error,
-            max_pole_radius=max_pole_radius,
-            starts=starts,
-            seed=seed,
-        )
-    deliver_design(filter, output, plot, as_json)
+    return designers.iir_2d(**locals())

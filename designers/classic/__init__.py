@@ -5,11 +5,11 @@ candidate is measured, and the smallest that meets the specification is kept.
 """
 
 import warnings
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ...common.errors import unknown
+from ...common.values import converting
 from .. import responses
 from ..filters import FirFilter, IirFilter
 from . import families
@@ -20,6 +20,7 @@ Method: TypeAlias = Literal[
 ]
 
 
+@converting
 def lowpass(
     pass_edge: float,
     stop_edge: float,
@@ -38,6 +39,7 @@ def lowpass(
     return _design(mask, method, pass_edge=pass_edge, stop_edge=stop_edge)
 
 
+@converting
 def highpass(
     pass_edge: float,
     stop_edge: float,
@@ -52,39 +54,39 @@ def highpass(
     return _design(mask, method, pass_edge=pass_edge, stop_edge=stop_edge)
 
 
+@converting
 def bandpass(
-    pass_edges: tuple[float, float],
-    stop_edges: tuple[float, float],
+    pass_edge: tuple[float, float],
+    stop_edge: tuple[float, float],
     *,
     ripple_db: float = 0.1,
     attenuation_db: float = 80.0,
     method: Method = "equiripple",
     rate_hz: float | None = None,
 ) -> FirFilter | IirFilter:
-    """The smallest filter that passes between `pass_edges` and stops outside `stop_edges`."""
-    edges = (stop_edges[0], *pass_edges, stop_edges[1])
+    """The smallest filter that passes inside the `pass_edge` pair, and stops outside the other."""
+    edges = (stop_edge[0], *pass_edge, stop_edge[1])
     mask = Mask("bandpass", edges, ripple_db, attenuation_db, rate_hz)
-    return _design(mask, method, pass_edges=list(pass_edges), stop_edges=list(stop_edges))
+    return _design(mask, method, pass_edge=list(pass_edge), stop_edge=list(stop_edge))
 
 
+@converting
 def bandstop(
-    pass_edges: tuple[float, float],
-    stop_edges: tuple[float, float],
+    pass_edge: tuple[float, float],
+    stop_edge: tuple[float, float],
     *,
     ripple_db: float = 0.1,
     attenuation_db: float = 80.0,
     method: Method = "equiripple",
     rate_hz: float | None = None,
 ) -> FirFilter | IirFilter:
-    """The smallest filter that stops between `stop_edges` and passes outside `pass_edges`."""
-    edges = (pass_edges[0], *stop_edges, pass_edges[1])
+    """The smallest filter that stops inside the `stop_edge` pair, and passes outside the other."""
+    edges = (pass_edge[0], *stop_edge, pass_edge[1])
     mask = Mask("bandstop", edges, ripple_db, attenuation_db, rate_hz)
-    return _design(mask, method, pass_edges=list(pass_edges), stop_edges=list(stop_edges))
+    return _design(mask, method, pass_edge=list(pass_edge), stop_edge=list(stop_edge))
 
 
 def _design(mask: Mask, method: Method, **edges: Any) -> FirFilter | IirFilter:
-    if method not in get_args(Method):
-        raise unknown("method", method, get_args(Method))
     design = families.iir if method in families.IIR_NAMES else families.fir
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # scipy's doubts are settled by measuring.

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...common import limits
 from ...common.errors import TapmillError
+from ..equiripple import remez
 from ..filters import Array, FirFilter, IirFilter
 from ..scipy_forms import from_zpk
 from ..sizing import smallest
@@ -103,12 +104,7 @@ def _remez(mask: Mask, pairs: int) -> FirFilter | None:
 
 
 def _exchange(mask: Mask, pairs: int, transitions: Array) -> FirFilter | None:
-    from scipy.signal import remez
-
     edges = np.r_[0, transitions.ravel(), 0.5]
     weights = 1 / np.where(mask.passes, *mask.deviations)
-    try:
-        taps = remez(2 * pairs + 1, edges, 1.0 * mask.passes, weight=weights, maxiter=60, fs=1)
-    except ValueError:
-        return None
-    return FirFilter(taps) if np.isfinite(taps).all() else None
+    taps = remez(2 * pairs + 1, edges, 1.0 * mask.passes, weight=weights, maxiter=60)
+    return None if taps is None else FirFilter(taps)

@@ -7,6 +7,7 @@ import numpy as np
 from ...common import limits
 from ...common.errors import TapmillError
 from ...common.fixed_point import FixedPoint
+from ...common.values import converting
 from ..filters import Array, FirFilter, HilbertFilter
 from ..hilbert.band import DEFAULT_SUPPRESSION_DB, check_suppression, symmetric_edge
 from ..hilbert.fir import hilbert_fir
@@ -24,6 +25,7 @@ _MOST_GAIN_OUTSIDE = 1.25
 _REMEDY = "use more taps, bits or digits, or keep the band further from the ends"
 
 
+@converting
 def csd_hilbert(
     band: tuple[float, float],
     *,

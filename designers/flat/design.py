@@ -5,11 +5,12 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
-from ...common.errors import TapmillError, unknown
+from ...common.errors import TapmillError
+from ...common.values import converting
 from ..filters import FirFilter, IirFilter
 from .attempt import FLAT_DB, Method, attempt
 from .specification import Shape, Specification
@@ -21,13 +22,14 @@ _FLATNESS_STEPS = (1, 2, 3, 4, 6, 8, 12, 16)
 _SEARCH_EFFORT = 30_000
 
 
+@converting
 def flat_delay(
     *,
     num_order: int,
     den_order: int,
     flatness: int | tuple[int, ...],
     delay: float | tuple[float, ...],
-    stop: float | tuple[float, ...],
+    stop_edge: float | tuple[float, ...],
     shape: Shape = "lowpass",
     centre: float | None = None,
     phase_degrees: float | None = None,
@@ -39,19 +41,18 @@ def flat_delay(
     """A filter whose passband gain and delay are maximally flat, with an equiripple stopband.
 
     `flatness` counts the derivatives, from the 0th, that match a pure delay of `delay` samples;
-    a bandstop may have one of each for either passband. `stop` is the stopband's edge, or its two
-    edges. A bandpass is flat at `centre`, where it lags by a further `phase_degrees`; a bandstop
-    does so at half the rate. `zeros` are stopband frequencies to null. `den_order=0` gives a FIR.
+    a bandstop may have one of each for either passband. `stop_edge` is one edge, or two for the
+    band shapes. A bandpass is flat at `centre`, where it lags by a further `phase_degrees`; a
+    bandstop does so at half the rate. `zeros` are stopband frequencies to null. `den_order=0`
+    gives a FIR.
 
     `auto` tries the exchange from several starts, then direct optimisation. A result that is
     unstable, or peaks above `max_peak_db`, is refused with a nearby delay that works.
     """
-    if method not in get_args(Method):
-        raise unknown("method", method, get_args(Method))
     if not max_peak_db >= 0:
         raise TapmillError(f"the peak allowed must be 0 dB or more, not {max_peak_db:g}")
     wanted = Specification(
-        num_order, den_order, _tuple(flatness), _tuple(delay), _tuple(stop),
+        num_order, den_order, _tuple(flatness), _tuple(delay), _tuple(stop_edge),
         shape, centre, phase_degrees, _tuple(zeros), rate_hz,
     )  # fmt: skip
     result = attempt(wanted, method, max_peak_db)
@@ -60,7 +61,7 @@ def flat_delay(
     if (peak_db := result.measured["peak_gain_db"]) > FLAT_DB:
         logging.getLogger("tapmill").warning("the gain peaks at %+.2f dB", peak_db)
     options: dict[str, Any] = asdict(wanted) | {"method": method, "max_peak_db": max_peak_db}
-    for name in ("flatness", "delay", "stop", "zeros"):
+    for name in ("flatness", "delay", "stop_edge", "zeros"):
         values = options[name]
         options[name] = values[0] if len(values) == 1 and name != "zeros" else list(values)
     return result.replace(specification={"design": "flat-delay"} | options)

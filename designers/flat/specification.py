@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ...common import limits
-from ...common.errors import TapmillError, unknown
+from ...common.errors import TapmillError
 from ..edges import in_cycles
 from .problem import FlatPoint, Problem
 
@@ -19,7 +19,7 @@ class Specification:
     den_order: int
     flatness: tuple[int, ...]
     delay: tuple[float, ...]
-    stop: tuple[float, ...]
+    stop_edge: tuple[float, ...]
     shape: Shape
     centre: float | None
     phase_degrees: float | None
@@ -39,17 +39,15 @@ class Specification:
         return problems
 
     def _check_sizes(self) -> None:
-        if self.shape not in (shapes := ("lowpass", "highpass", "bandpass", "bandstop")):
-            raise unknown("shape", self.shape, shapes)
         if self.num_order < 1 or self.den_order < 0:
             raise TapmillError(
                 "the numerator's order must be 1 or more, the denominator's 0 or more"
             )
         limits.FLAT_DELAY_ORDER.check(max(self.num_order, self.den_order, len(self.zeros)))
-        if len(self.stop) != (2 if self.shape.startswith("band") else 1):
+        if len(self.stop_edge) != (2 if self.shape.startswith("band") else 1):
             raise TapmillError(
-                "stop is one edge for the shapes lowpass and highpass, and two for bandpass and "
-                f"bandstop; this {self.shape} has {len(self.stop)}"
+                "there is one stop edge for lowpass and highpass, and two for bandpass and "
+                f"bandstop; this {self.shape} has {len(self.stop_edge)}"
             )
         for name, values in (("flatness", self.flatness), ("delay", self.delay)):
             if not 1 <= len(values) <= (2 if self.shape == "bandstop" else 1):
@@ -68,7 +66,9 @@ class Specification:
 
     def _layouts(self) -> tuple[list[tuple[FlatPoint, ...]], tuple[tuple[float, float], ...]]:
         """The choices of flat points, and the stopbands."""
-        stop = [2 * np.pi * edge for edge in in_cycles(self.stop, self.rate_hz, "the stop edges")]
+        stop = [
+            2 * np.pi * edge for edge in in_cycles(self.stop_edge, self.rate_hz, "the stop edges")
+        ]
         at_zero = FlatPoint(0, self.flatness[0], self.delay[0])
         if self.shape == "lowpass":
             return [(at_zero,)], ((stop[0], np.pi),)
@@ -76,8 +76,8 @@ class Specification:
             return [(self._at_half_rate()[0],)], ((0, stop[0]),)
         if self.shape == "bandstop":
             return [(at_zero, point) for point in self._at_half_rate()], ((stop[0], stop[1]),)
-        centre = sum(self.stop) / 2 if self.centre is None else self.centre
-        edges = (self.stop[0], centre, self.stop[1])
+        centre = sum(self.stop_edge) / 2 if self.centre is None else self.centre
+        edges = (self.stop_edge[0], centre, self.stop_edge[1])
         angle = 2 * np.pi * in_cycles(edges, self.rate_hz, "stop edge, centre, stop edge")[1]
         point = FlatPoint(
             angle, self.flatness[0], self.delay[0], np.radians(self.phase_degrees or 0)

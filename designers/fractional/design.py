@@ -7,8 +7,10 @@ import numpy as np
 
 from ...common import limits
 from ...common.errors import TapmillError
-from ...common.values import convert
+from ...common.values import converting
+from ..edges import check_rate
 from ..filters import Array, FirFilter
+from ..responses import rounded_db
 from . import solvers
 from .model import Model, Shape
 from .problem import Problem
@@ -16,6 +18,7 @@ from .problem import Problem
 _Method = Literal["least-squares", "minimax", "lagrange"]
 
 
+@converting
 def fractional_delay(
     delay: float,
     *,
@@ -38,13 +41,10 @@ def fractional_delay(
     as many as that allows, up to 16. Lagrange taps ignore the model, but are measured against it.
     """
     given = {name: value for name, value in locals().items() if value is not None}
-    method = convert(method, _Method, "method")
     taps = _checked_taps(taps, delay)
-    if rate_hz is not None and not 0 < rate_hz < math.inf:
-        raise TapmillError(f"the rate must be above 0 Hz, not {rate_hz:g}")
+    check_rate(rate_hz)
     if numerator is None and denominator is None:
-        shape = convert(model or "butterworth", Shape, "model")
-        analogue = Model.lowpass(taps, cutoff_hz, rate_hz, order, shape)
+        analogue = Model.lowpass(taps, cutoff_hz, rate_hz, order, model or "butterworth")
     elif not denominator:
         raise TapmillError("the model needs a denominator")
     elif given.keys() & {"cutoff_hz", "order", "model"}:
@@ -107,4 +107,4 @@ def _measure(model: Model, taps: Array, delay: float, rate_hz: float | None) -> 
 
 
 def _decibels(ratio: float) -> float:
-    return round(20 * math.log10(max(ratio, np.finfo(float).eps)), 9) + 0.0
+    return rounded_db(20 * math.log10(max(ratio, np.finfo(float).eps)))

@@ -28,6 +28,8 @@ class Model:
     def __post_init__(self) -> None:
         if (self.poles.real >= -1e-12 * abs(self.poles)).any():
             raise TapmillError("the model is unstable: every pole must have a negative real part")
+        if abs(self.poles).min() < _LOWEST_CUTOFF / 1000:
+            raise TapmillError("the model has a pole too near 0 Hz to compute with")
         if not self.highest_corner <= _HIGHEST_CORNER:
             raise TapmillError(
                 f"the model has a corner at {self.highest_corner:.4g} times the sample rate, where "

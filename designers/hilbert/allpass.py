@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...common.errors import TapmillError
+from ...common.values import converting
 from ..filters import Array, HilbertFilter, IirFilter
 from .band import DEFAULT_SUPPRESSION_DB, check_suppression, symmetric_edge
 from .measure import finish, group_delay
@@ -13,6 +14,7 @@ _LOWEST_EDGE = 1e-8
 _ONE_SAMPLE_DELAY = [0, 1, 0, 1, 0, 0]
 
 
+@converting
 def hilbert_allpass(
     band: tuple[float, float],
     *,

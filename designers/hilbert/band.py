@@ -1,6 +1,7 @@
 """The specification that every Hilbert design starts from: a band and a wanted suppression."""
 
 from ...common.errors import TapmillError
+from ..edges import in_cycles
 
 DEFAULT_SUPPRESSION_DB = 80.0
 # Double precision cannot show much more.
@@ -9,18 +10,7 @@ _MOST_SUPPRESSION_DB = 200.0
 
 def check_band(band: tuple[float, float], rate_hz: float | None) -> tuple[float, float]:
     """A band's edges in cycles per sample. They must lie strictly between 0 and half the rate."""
-    if rate_hz is not None and not rate_hz > 0:
-        raise TapmillError(f"the rate must be above 0 Hz, not {rate_hz:g}")
-    low, high = (edge / (rate_hz or 1) for edge in band)
-    if not low < high:
-        raise TapmillError(f"the band's edges must rise, not go from {band[0]:g} to {band[1]:g}")
-    if not (low > 0 and high < 0.5):
-        room = (
-            f"above 0 and below {rate_hz / 2:.10g} Hz, which is half the rate"
-            if rate_hz
-            else "above 0 and below 0.5 cycles per sample; for a band in Hz, give the rate"
-        )
-        raise TapmillError(f"the band {band[0]:g} to {band[1]:g} must lie {room}")
+    low, high = in_cycles(band, rate_hz, "the band's edges")
     return low, high
 
 

@@ -13,7 +13,10 @@ import numpy as np
 
 from ...common import limits
 from ...common.errors import TapmillError
+from ...common.values import converting
+from ..equiripple import remez
 from ..filters import Array, FirFilter, HilbertFilter
+from ..sizing import smallest
 from .band import DEFAULT_SUPPRESSION_DB, check_suppression, symmetric_edge
 from .measure import finish, grid_points, pure_delay
 
@@ -24,41 +27,40 @@ _MOST_MODEL_PAIRS = 128
 _MARGIN_DB = 1e-3
 
 
+@converting
 def hilbert_fir(
     band: tuple[float, float],
     *,
     rate_hz: float | None = None,
     taps: int | None = None,
     suppression_db: float | None = None,
-    method: Literal["best", "kaiser"] = "best",
+    method: Literal["auto", "kaiser"] = "auto",
 ) -> HilbertFilter:
     """A linear-phase Hilbert filter of `taps` taps, or the shortest that reaches `suppression_db`.
 
-    With neither, it reaches 80 dB. `best` takes the better of an equiripple (Remez) design and a
+    With neither, it reaches 80 dB. `auto` takes the better of an equiripple (Remez) design and a
     Kaiser window; `kaiser` is quicker to design, and a few dB worse at the same length.
     """
     edge = symmetric_edge(band, rate_hz)
     check_suppression(suppression_db)
-    if method not in ("best", "kaiser"):
-        raise TapmillError(f"method must be best or kaiser, not {method!r}")
     specification = {"design": "hilbert-fir", "band": list(band), "rate_hz": rate_hz}
     specification |= {"taps": taps, "suppression_db": suppression_db, "method": method}
 
     @functools.cache
     def design(pairs: int) -> tuple[float, str, Array]:
         candidates = {"kaiser": _kaiser(pairs, edge)}
-        if method == "best" and pairs <= _MOST_REMEZ_PAIRS:
-            candidates["remez"] = _remez(pairs, edge)
+        if method == "auto" and pairs <= _MOST_REMEZ_PAIRS:
+            candidates["equiripple"] = _remez(pairs, edge)
         return max((_suppression_db(half, edge), name, half) for name, half in candidates.items())
 
     if taps is None:
         suppression_db = suppression_db or DEFAULT_SUPPRESSION_DB
         taps = 4 * _fewest_pairs(lambda pairs: design(pairs)[0], suppression_db, edge) - 1
+    limits.TAPS.check(taps)
     if taps < 3 or taps % 2 == 0:
         raise TapmillError(
-            f"taps must be odd and at least 3, so that the delay is whole; try {max(3, taps | 3)}"
+            f"taps must be odd and at least 3, so that the delay is whole; try {max(3, taps | 1)}"
         )
-    limits.TAPS.check(taps)
     _, used, half = design((taps + 1) // 4)
     after_centre = np.zeros(taps // 2)
     after_centre[::2] = half
@@ -75,23 +77,20 @@ def hilbert_fir(
 
 
 def _fewest_pairs(reached_db: Callable[[int], float], wanted_db: float, edge: float) -> int:
-    """Bisect, from Kaiser's estimate of the length, to within a thousandth."""
-    estimate = max(wanted_db - 8, 8) / (115 * edge)
+    """Start from Kaiser's estimate of the length. If no size will do, give the largest tried."""
+    db_per_pair = 115 * edge
+    estimate = max(wanted_db - 8, 8) / db_per_pair
     if 4 * estimate > limits.TAPS.most:
         raise TapmillError(
             f"it would take over {limits.TAPS.most:,} taps; keep the band further from 0 and half "
             "the rate, or use hilbert-allpass"
         )
-    too_few, enough = 0, math.ceil(estimate)
-    while reached_db(enough) < wanted_db + _MARGIN_DB and enough < 2 * estimate + 8:
-        too_few, enough = enough, math.ceil(1.1 * enough)
-    while enough - too_few > 1 + enough // 1000:
-        middle = (too_few + enough) // 2
-        if reached_db(middle) < wanted_db + _MARGIN_DB:
-            too_few = middle
-        else:
-            enough = middle
-    return enough
+
+    def margin_db(pairs: int) -> float:
+        return reached_db(pairs) - wanted_db - _MARGIN_DB
+
+    most = min(math.ceil(2 * estimate + 8), limits.TAPS.most // 4)
+    return smallest(lambda pairs: pairs, margin_db, math.ceil(estimate), most, db_per_pair) or most
 
 
 def _suppression_db(half: Array, edge: float) -> float:
@@ -125,12 +124,7 @@ def _windowed(pairs: int, beta: float) -> Array:
 
 
 def _remez(pairs: int, edge: float) -> Array:
-    """The equiripple taps, or zeros where the exchange fails, which it may do silently."""
-    from scipy.signal import remez
-
-    try:
-        taps = remez(2 * pairs, [2 * edge, 0.5], [1], type="hilbert")
-    except ValueError:
-        return np.zeros(pairs)
+    """The equiripple taps, or zeros where the exchange fails."""
+    taps = remez(2 * pairs, [2 * edge, 0.5], [1], type="hilbert")
     # scipy's response is +j, which would turn a cosine into minus a sine.
-    return -taps[pairs:] if np.isfinite(taps).all() else np.zeros(pairs)
+    return np.zeros(pairs) if taps is None else -taps[pairs:]

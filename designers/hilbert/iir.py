@@ -6,12 +6,13 @@ Magnitude and Phase Responses": fit a recursive filter to a FIR one, then refine
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from ...common import limits
-from ...common.errors import TapmillError, unknown
+from ...common.errors import TapmillError
+from ...common.values import converting
 from .. import sections
 from ..filters import Array, FirFilter, HilbertFilter, IirFilter
 from ..sizing import smallest
@@ -34,6 +35,7 @@ _LEAST_USEFUL_DB = 3.0
 _BASE_DB, _DB_PER_CYCLE = 19.2, 58.5
 
 
+@converting
 def hilbert_iir(
     band: tuple[float, float],
     *,
@@ -106,8 +108,6 @@ class _Options:
             raise TapmillError(f"alpha must be 0 to 1, not {self.alpha:g}")
         if {self.magnitude_exponent, self.phase_exponent} - {*range(2, _MOST_EXPONENT + 1, 2)}:
             raise TapmillError(f"an exponent must be even, from 2 to {_MOST_EXPONENT}")
-        if self.start not in get_args(Start):
-            raise unknown("start", self.start, get_args(Start))
         if self.max_pole_radius is not None and not 0.5 <= self.max_pole_radius < 1:
             raise TapmillError("the limit on the pole radius must be at least 0.5, and below 1")
         if not self.max_peak_db >= 0:

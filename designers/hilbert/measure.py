@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.errors import TapmillError
 from ..filters import Array, FirFilter, HilbertFilter, IirFilter
-from ..responses import decibels, rounded_db
+from ..responses import decibels, poles, rounded_db, running_figures
 
 _POINTS_PER_TAP = 32
 _FEWEST_POINTS, _MOST_POINTS = 1 << 14, 1 << 23
@@ -51,8 +51,7 @@ def measure(filter: HilbertFilter) -> dict[str, Any]:
     if filter.pole_radius:
         delays = group_delay(filter, np.geomspace(*filter.band, 2048))
         measured["group_delay_samples"] = [float(delays.min()), float(delays.max())]
-        measured["pole_radius"] = filter.pole_radius
-    return measured | {"multiplies_per_sample": filter.multiplies_per_sample}
+    return measured | running_figures(filter)
 
 
 def group_delay(filter: HilbertFilter | IirFilter, frequencies: Array) -> Array:
@@ -73,11 +72,10 @@ def _responses(filter: HilbertFilter, low: float, high: float) -> tuple[Array, l
     longest = max(p.taps.size if isinstance(p, FirFilter) else p.sections.size // 3 for p in paths)
     points = grid_points(longest)
     extra = np.array([low, high])
-    for path in paths:
-        if isinstance(path, IirFilter):
-            poles = np.concatenate([np.roots(section[3:]) for section in path.sections])
-            near_zero = np.geomspace(min(low, 0.5 - high), 0.25, 2048)
-            extra = np.r_[extra, np.abs(np.angle(poles)) / (2 * np.pi), near_zero, 0.5 - near_zero]
+    if filter.pole_radius:
+        near_zero = np.geomspace(min(low, 0.5 - high), 0.25, 2048)
+        resonances = np.abs(np.angle(poles(filter))) / (2 * np.pi)
+        extra = np.r_[extra, resonances, near_zero, 0.5 - near_zero]
     frequencies = np.append(np.fft.rfftfreq(points), extra)
 
     def respond(path: FirFilter | IirFilter) -> Array:

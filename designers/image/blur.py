@@ -8,6 +8,7 @@ import numpy as np
 
 from ...common import limits
 from ...common.errors import TapmillError
+from ...common.values import converting
 from ..filters import Array
 from .filters import ImageFilter, axis_basis
 from .reduction import reduce_axis
@@ -103,7 +104,8 @@ class GaussianFilter(ImageFilter):
         return {"sigma_pixels": self.sigma_pixels, "order": self.order}
 
 
-def gaussian(sigma_pixels: float, error_percent: float = 1.0) -> GaussianFilter:
+@converting
+def gaussian(sigma_pixels: float, *, error_percent: float = 1.0) -> GaussianFilter:
     """A zero-phase Gaussian blur with a DC gain of 1, of the lowest order that is close enough.
 
     `error_percent` bounds both the RMS and the peak error of the 2-D kernel, tails included.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common import limits
 from ...common.errors import TapmillError
-from ...common.values import convert
+from ...common.values import converting
 from ..filters import Array
 from .arguments import Table, documented, per_axis
 from .error_peaks import FineSearch, GridSearch
@@ -30,6 +30,7 @@ from .targets import (
 _PEAK_NAMES = ("pass_peak", "stop_peak", "pass_edge_peak", "stop_edge_peak")  # As `Band` counts.
 
 
+@converting
 def fir_2d(
     *,
     size: int | tuple[int, ...],
@@ -37,7 +38,7 @@ def fir_2d(
     pass_edge: float | None = None,
     stop_edge: float | None = None,
     aspect: float = 1.0,
-    fan_degrees: float = 90.0,
+    fan_angle_degrees: float = 90.0,
     centre: tuple[float, float] = (0.0, 0.0),
     response: Table | None = None,
     weights: Table | None = None,
@@ -61,7 +62,7 @@ def fir_2d(
         pass_edge: Where the pass band ends. Above `stop_edge`, it makes a high-pass.
         stop_edge: Where the stop band begins.
         aspect: The shape's height over its width; the edges are its half-widths.
-        fan_degrees: How wide a fan opens. Its edges are distances outside that wedge.
+        fan_angle_degrees: How wide a fan opens. Its edges are distances outside that wedge.
         centre: Where the shape is centred. Away from 0, the taps are complex.
         response: Gains in place of a shape, laid out as by `fftshift`; 0 marks the stop band.
         weights: The weight of each sample's squared error; 0 leaves it free.
@@ -79,7 +80,9 @@ def fir_2d(
     if response is None:
         if weights is not None:
             raise TapmillError("weights go with a sampled response")
-        target: Target = shape_target(shape, pass_edge, stop_edge, aspect, fan_degrees, centre)
+        target: Target = shape_target(
+            shape, pass_edge, stop_edge, aspect, fan_angle_degrees, centre
+        )
     else:
         gains = read_gains(response, (shape, pass_edge, stop_edge, grid))
         weights = np.ones(gains.shape) if weights is None else weights
@@ -137,7 +140,7 @@ def _basis(
         most, reason = "none", "the delay is not the middle of the taps"
     elif most == "octagonal" and size[0] != size[1]:
         most, reason = "quadrant", "they are not square"
-    chosen = convert(symmetry or most, Symmetry, "symmetry")
+    chosen = symmetry or most
     if get_args(Symmetry).index(chosen) > get_args(Symmetry).index(most):
         raise TapmillError(f"the taps cannot have {chosen} symmetry, as {reason}; use '{most}'")
     return TapBasis(size, delays, chosen, target.needs_complex_taps)

@@ -65,7 +65,7 @@ def split_at_middle(kernel: Array, order: int) -> tuple[Array, Array, Array]:
 def middle_hankel(kernel: Array) -> Array:
     """The matrix whose block (i, j) is kernel[:, i + j + 1, :]."""
     height, length, width = kernel.shape
-    with blame("the middle-first scheme's Hankel matrix (the plain scheme needs none)"):
+    with blame("the middle-first method's Hankel matrix (the plain method needs none)"):
         limits.KERNEL_VALUES.check((length - 1) ** 2 * height * width)
     lags = np.add.outer(np.arange(length - 1), np.arange(1, length))
     blocks = np.pad(kernel, ((0, 0), (0, length), (0, 0)))[:, lags].swapaxes(0, 1)

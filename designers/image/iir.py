@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common import limits
 from ...common.errors import TapmillError
-from ...common.values import convert
+from ...common.values import converting
 from ..filters import Array
 from .arguments import Table, documented, per_axis
 from .contraction import Form, StableDenominators
@@ -27,6 +27,7 @@ from .targets import (
 _LEAST_GRID, _MOST_GRID, _FINE_GRID = 40, 128, 256
 
 
+@converting
 def iir_2d(
     *,
     order: int | tuple[int, ...],
@@ -35,7 +36,7 @@ def iir_2d(
     pass_edge: float | None = None,
     stop_edge: float | None = None,
     aspect: float = 1.0,
-    fan_degrees: float = 90.0,
+    fan_angle_degrees: float = 90.0,
     response: Table | None = None,
     pass_band: Table | None = None,
     delay: float | tuple[float, ...] | None = None,
@@ -66,11 +67,13 @@ def iir_2d(
     if response is None:
         if pass_band is not None:
             raise TapmillError("pass_band goes with a sampled response")
-        target: Target = shape_target(shape, pass_edge, stop_edge, aspect, fan_degrees)
+        target: Target = shape_target(shape, pass_edge, stop_edge, aspect, fan_angle_degrees)
     else:
         target = _sampled_target(read_gains(response, (shape, pass_edge, stop_edge)), pass_band)
     orders = per_axis(order, int, "order")
-    denominators = _denominators(convert(form, Form, "form"), orders, max_pole_radius)
+    denominators = _denominators(form, orders, max_pole_radius)
+    if not error_percent > 0:
+        raise TapmillError(f"the error must be above 0 %, not {error_percent:g}")
     if starts < 1 or seed < 0:
         raise TapmillError("starts must be 1 or more, and seed 0 or more")
     limits.IIR_2D_DESIGN_STARTS.check(starts)

@@ -1,6 +1,7 @@
 """Reduce an impulse response to a few states on each axis: a separable-denominator filter."""
 
 import bisect
+import logging
 from collections.abc import Callable
 from functools import cache
 from typing import Literal, TypeAlias
@@ -9,24 +10,25 @@ import numpy as np
 
 from ...common import limits
 from ...common.errors import TapmillError
-from ...common.values import convert
+from ...common.values import converting
 from ..filters import Array
 from .arguments import Table, documented, per_axis, read_array
 from .filters import StateSpaceFilter, axis_basis
 from .hankel import reduce_axis, reduce_middle_first
 
-Scheme: TypeAlias = Literal["plain", "middle-first"]
+Method: TypeAlias = Literal["plain", "middle-first"]
 _Order: TypeAlias = tuple[int, ...]
 
 
+@converting
 def state_space(
-    *,
     kernel: Table,
+    *,
     order: int | tuple[int, ...] | None = None,
     error_percent: float | None = None,
     delay: float | tuple[float, ...] | None = None,
     keep_dc: bool = True,
-    scheme: Scheme = "plain",
+    method: Method = "plain",
 ) -> StateSpaceFilter:
     """A stable recursion that stands in for a kernel, at a cost set by its order, not its size.
 
@@ -37,15 +39,14 @@ def state_space(
             `order`, low orders that meet it are found; without either, it is 1.
         delay: In pixels; by default the kernel's centre of mass.
         keep_dc: Make the gain at zero frequency the kernel's own, so that brightness is kept.
-        scheme: "middle-first" is the variant for 3-D kernels in Doi's thesis.
+        method: "middle-first" is the variant for 3-D kernels in Doi's thesis.
     """
     options = dict(locals())
     wanted = read_array(kernel, "the kernel")
     limits.KERNEL_SIDE.check(max(wanted.shape))
     limits.KERNEL_DIMENSIONS.check(wanted.ndim)
-    scheme = convert(scheme, Scheme, "scheme")
-    if scheme == "middle-first" and wanted.ndim != 3:
-        raise TapmillError(f"the middle-first scheme is for 3-D kernels, not {wanted.ndim}-D")
+    if method == "middle-first" and wanted.ndim != 3:
+        raise TapmillError(f"the middle-first method is for 3-D kernels, not {wanted.ndim}-D")
     if error_percent is not None and not 1e-4 <= error_percent < 100:
         raise TapmillError(f"the error must be from 0.0001 to below 100 %, not {error_percent:g}")
     scale = np.abs(wanted).max()  # Squares of the values must neither overflow nor vanish.
@@ -54,24 +55,27 @@ def state_space(
 
     @cache
     def design(orders: _Order) -> StateSpaceFilter:
-        reduce = _reduce_in_turn if scheme == "plain" else reduce_middle_first
+        reduce = _reduce_in_turn if method == "plain" else reduce_middle_first
         model = reduce(wanted, orders)
         model = _with_dc_gain(model, wanted.sum()) if keep_dc else model
         return model.replace(measured=_errors(model, wanted))
 
     if order is None:
-        error_percent = error_percent or 1.0
-        order = _search(wanted, lambda o: design(o).measured["error_percent"] <= error_percent)
+        most = error_percent = error_percent or 1.0
+        order = _search(wanted, lambda orders: design(orders).measured["error_percent"] <= most)
     orders = per_axis(order, int, "order", wanted.ndim)
     orders = tuple(min(n, side - 1) for n, side in zip(orders, wanted.shape, strict=True))
     limits.STATES.check(sum(orders))
     model = design(orders)
-    if error_percent and (error := model.measured["error_percent"]) > error_percent:
+    error = model.measured["error_percent"]
+    if error_percent and error > error_percent:
         remedy = "raise the order" if options["order"] is not None else "taper the kernel's edges"
         raise TapmillError(
             f"order {' '.join(map(str, orders))} leaves an error of {error:.3g} %, above "
             f"{error_percent:g} %; {remedy}, or accept more error"
         )
+    if error >= 100:
+        logging.getLogger("tapmill").warning("the error is %.0f %%; raise the order", error)
     found = model.replace(core=model.core * scale, delay=delays)
     return documented(found, "state-space", options, model.measured)
 

@@ -44,14 +44,16 @@ class ShapeTarget:
     pass_edge: float
     stop_edge: float
     aspect: float = 1.0
-    fan_degrees: float = 90.0
+    fan_angle_degrees: float = 90.0
     centre: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
         if not 0.01 <= self.aspect <= 100:
             raise TapmillError(f"aspect must be from 0.01 to 100, not {self.aspect:g}")
-        if not 0 < self.fan_degrees < 180:
-            raise TapmillError(f"a fan must open by 0 to 180 degrees, not {self.fan_degrees:g}")
+        if not 0 < self.fan_angle_degrees < 180:
+            raise TapmillError(
+                f"a fan must open by 0 to 180 degrees, not {self.fan_angle_degrees:g}"
+            )
         if not np.abs(self.centre).max() <= 0.5:
             raise TapmillError("the centre must lie within 0.5 cycles per pixel of 0")
         corners = self._contour(np.array([[0], [0.5]]), np.array([0, 0.5]))
@@ -95,7 +97,7 @@ class ShapeTarget:
     def _contour(self, down: Array, along: Array) -> Array:
         down, along = np.abs(down) / self.aspect, np.abs(along)
         if self.shape == "fan":  # The distance outside a wedge round the horizontal axis.
-            half_angle = np.radians(self.fan_degrees) / 2
+            half_angle = np.radians(self.fan_angle_degrees) / 2
             return down * np.cos(half_angle) - along * np.sin(half_angle)
         measures = {"circle": np.hypot, "diamond": np.add, "rectangle": np.maximum}
         return measures[self.shape](down, along)
@@ -188,13 +190,13 @@ def shape_target(
     pass_edge: float | None,
     stop_edge: float | None,
     aspect: float,
-    fan_degrees: float,
+    fan_angle_degrees: float,
     centre: tuple[float, float] = (0.0, 0.0),
 ) -> ShapeTarget:
     if pass_edge is None or stop_edge is None:
         raise TapmillError("give the pass and stop edges of a shape, or a sampled response")
     shape = convert(shape or "circle", Shape, "shape")
-    return ShapeTarget(shape, pass_edge, stop_edge, aspect, fan_degrees, centre)
+    return ShapeTarget(shape, pass_edge, stop_edge, aspect, fan_angle_degrees, centre)
 
 
 def read_gains(response: Table, shape_options: Iterable[object]) -> Array:

@@ -54,7 +54,7 @@ def test_a_reduced_causal_kernel_has_the_reference_error(sigma, order, error):
 @pytest.mark.parametrize("sigma", [0.4, 2, 8, 40])
 @pytest.mark.parametrize("error", [1, 0.1, 0.001])
 def test_it_reports_its_true_error_and_meets_the_request(sigma, error):
-    filter, length = designers.gaussian(sigma, error), 20 + int(14 * sigma)
+    filter, length = designers.gaussian(sigma, error_percent=error), 20 + int(14 * sigma)
     got = mirrored(mirrored(filter.impulse_response((length, length))), axis=1)
     line = bell(range(1 - length, length), sigma)
     wanted = np.outer(line, line) / line.sum() ** 2
@@ -90,8 +90,8 @@ def test_the_command_saves_a_filter_that_loads_exactly(tapmill):
     ("options", "message"),
     [
         ("--sigma 0", "above 0"),
-        ("--sigma nan", "above 0"),
-        ("--sigma inf", "limit is 1,024"),
+        ("--sigma nan", "not a number"),
+        ("--sigma 1e9", "limit is 1,024"),
         ("--sigma 8 --error 0", "above 0"),
         ("--sigma 8 --error 1e-9", "allow a larger error"),
     ],

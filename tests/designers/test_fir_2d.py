@@ -128,7 +128,7 @@ CONTOURS = {
 @pytest.mark.parametrize(
     "options",
     [
-        *({"shape": shape, "size": 11, "fan_degrees": 120} for shape in CONTOURS),
+        *({"shape": shape, "size": 11, "fan_angle_degrees": 120} for shape in CONTOURS),
         {"shape": "rectangle", "size": (9, 13), "aspect": 1.5},
         {"shape": "circle", "size": 9, "centre": (0.4, -0.1)},
         {"shape": "circle", "size": 9, "delay": 3},
@@ -224,7 +224,7 @@ def test_a_soaring_transition_band_is_warned_of(caplog):
         ({"size": 10, "pass_edge": 0.4}, "odd number"),
         ({"shape": "oval"}, "circle, diamond"),
         ({"pass_edge": 3000}, "cycles per pixel"),
-        ({"pass_edge": np.nan}, "cycles per pixel"),
+        ({"pass_edge": np.nan}, "must be a number"),
         ({"pass_edge": 0.3}, "must differ"),
         ({"pass_edge": None}, "pass and stop edges"),
         ({"response": np.ones((16, 16))}, "not both"),

@@ -15,11 +15,11 @@ from tapmill.designers.flat.problem import FlatPoint, Problem
 from tapmill.designers.flat.specification import Specification
 from tapmill.designers.flat.starts import starts
 
-ONE = {"num_order": 12, "den_order": 5, "flatness": 10, "delay": 12, "stop": 0.25}
-TWO = {"num_order": 20, "den_order": 6, "delay": 17, "stop": 0.25}
-THREE = {"num_order": 17, "den_order": 4, "flatness": 4, "delay": 13.5, "stop": (0.2, 0.38)}
+ONE = {"num_order": 12, "den_order": 5, "flatness": 10, "delay": 12, "stop_edge": 0.25}
+TWO = {"num_order": 20, "den_order": 6, "delay": 17, "stop_edge": 0.25}
+THREE = {"num_order": 17, "den_order": 4, "flatness": 4, "delay": 13.5, "stop_edge": (0.2, 0.38)}
 THREE |= {"shape": "bandpass", "centre": 0.3}
-FOUR = {"num_order": 14, "den_order": 4, "stop": (0.15, 0.35), "shape": "bandstop"}
+FOUR = {"num_order": 14, "den_order": 4, "stop_edge": (0.15, 0.35), "shape": "bandstop"}
 FOUR |= {"phase_degrees": 144}
 EXAMPLES = [
     (ONE, 54.42, 0.7323),
@@ -47,7 +47,7 @@ def highest_db(filter, *bands):
 
 
 def stopbands(options):
-    stop = options["stop"]
+    stop = options["stop_edge"]
     match options.get("shape", "lowpass"):
         case "lowpass":
             return [(stop, 0.5)]
@@ -66,9 +66,9 @@ def order_of_contact(filter, centre, delay, phase_degrees=0, step=0.004):
     return np.log(far / near) / np.log(1.5)
 
 
-def lowpass_problem(num_order, den_order, flatness, delay, stop):
+def lowpass_problem(num_order, den_order, flatness, delay, stop_edge):
     point = FlatPoint(0, flatness, delay)
-    return Problem(num_order, den_order, (point,), ((2 * np.pi * stop, np.pi),))
+    return Problem(num_order, den_order, (point,), ((2 * np.pi * stop_edge, np.pi),))
 
 
 @pytest.mark.parametrize(("options", "attenuation_db", "radius"), EXAMPLES)
@@ -135,8 +135,8 @@ def test_each_passband_is_as_flat_as_asked():
 
 @pytest.mark.parametrize("delay", [12, 13])
 def test_a_highpass_mirrors_the_lowpass_and_keeps_the_sign_of_its_input(delay):
-    low = designers.flat_delay(**ONE | {"delay": delay, "stop": 0.3})
-    high = designers.flat_delay(**ONE | {"delay": delay, "stop": 0.2}, shape="highpass")
+    low = designers.flat_delay(**ONE | {"delay": delay, "stop_edge": 0.3})
+    high = designers.flat_delay(**ONE | {"delay": delay, "stop_edge": 0.2}, shape="highpass")
     frequencies = np.linspace(0, 0.5, 501)
     mirrored = np.abs(response(low, 0.5 - frequencies))
     np.testing.assert_allclose(np.abs(response(high, frequencies)), mirrored, atol=1e-7)
@@ -164,7 +164,7 @@ def test_prescribed_zeros_are_nulls(zeros):
 
 
 def test_all_zeros_at_half_the_rate_give_the_maximally_flat_half_band_filter():
-    options = {"num_order": 6, "den_order": 0, "flatness": 3, "delay": 3, "stop": 0.4}
+    options = {"num_order": 6, "den_order": 0, "flatness": 3, "delay": 3, "stop_edge": 0.4}
     filter = designers.flat_delay(**options, zeros=(0.5,) * 4)
     np.testing.assert_allclose(32 * filter.taps, [-1, 0, 9, 16, 9, 0, -1], atol=1e-12)
 
@@ -181,7 +181,7 @@ def test_an_unusable_delay_is_refused_with_one_that_works(delay, fault):
 
 
 def test_a_flatness_is_offered_where_no_delay_helps():
-    options = {"num_order": 11, "den_order": 2, "flatness": 11, "delay": 9, "stop": 0.1}
+    options = {"num_order": 11, "den_order": 2, "flatness": 11, "delay": 9, "stop_edge": 0.1}
     with pytest.raises(TapmillError, match="no nearby delay") as refusal:
         designers.flat_delay(**options)
     offered = int(re.search(r"a flatness of (\d+) works", str(refusal.value))[1])
@@ -220,7 +220,7 @@ def test_of_200_random_lowpasses_190_converge_and_none_unusable_is_handed_out():
 
 
 def test_the_block_delays_a_passband_tone_by_the_fraction_asked_for():
-    table = ONE | {"design": "flat-delay", "delay": 10.2, "stop": "12k"}
+    table = ONE | {"design": "flat-delay", "delay": 10.2, "stop_edge": "12k"}
     filter = catalogue.find(table, 48000)
     times = np.arange(2000)
     output = blocks.Iir(filter)(np.cos(2 * np.pi * times / 48))
@@ -236,17 +236,17 @@ def test_the_block_delays_a_passband_tone_by_the_fraction_asked_for():
         ({"num_order": 0}, "order must be 1 or more"),
         ({"num_order": 10**6}, "too many"),
         ({"delay": -1}, "0 samples or more"),
-        ({"delay": float("nan")}, "0 samples or more"),
+        ({"delay": float("nan")}, "must be a number"),
         ({"delay": (12, 13)}, "one number"),
-        ({"stop": 3000}, "give the rate"),
-        ({"stop": (0.1, 0.2)}, "two for bandpass"),
+        ({"stop_edge": 3000}, "give the rate"),
+        ({"stop_edge": (0.1, 0.2)}, "two for bandpass"),
         ({"shape": "low"}, "lowpass"),
-        ({"method": "remez"}, "unknown method"),
+        ({"method": "remez"}, "method must be"),
         ({"centre": 0.1}, "only a bandpass"),
         ({"phase_degrees": 10}, "phase offset"),
         ({"zeros": (0.1,)}, "must lie in the stopband"),
         ({"zeros": (0.3,) * 5}, "room for 8 zeros"),
-        (THREE | {"phase_degrees": float("nan")}, "-360 to 360"),
+        (THREE | {"phase_degrees": float("nan")}, "must be a number"),
         (THREE | {"centre": 0.1}, "must rise"),
         (FOUR | {"flatness": 4, "delay": 10.2, "phase_degrees": 0}, "-36 or 144 degrees"),
     ],

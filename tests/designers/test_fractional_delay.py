@@ -197,7 +197,7 @@ def test_a_saved_specification_designs_the_same_filter(tmp_path):
     ("options", "message"),
     [
         ({"delay": -1}, "0 or more"),
-        ({"delay": np.nan}, "0 or more"),
+        ({"delay": np.nan}, "must be a number"),
         ({"delay": 1e9}, "too many"),
         ({"delay": 0.8, "taps": 16}, r"at least 7 samples; use 2 taps, or a delay of 7\.8"),
         ({"taps": 1}, "at least 2 taps"),

@@ -52,7 +52,7 @@ def test_a_window_takes_over_where_remez_fails(band, taps, least_db):
     assert scipy_suppression_db(filter) > least_db
 
 
-@pytest.mark.parametrize("method", ["best", "kaiser"])
+@pytest.mark.parametrize("method", ["auto", "kaiser"])
 @pytest.mark.parametrize("wanted_db", [10, 60, 120])
 def test_a_fir_is_the_shortest_that_reaches_the_suppression(method, wanted_db):
     options = {"band": VOICE, "rate_hz": 12000, "method": method}

@@ -52,7 +52,7 @@ def test_example_1_at_other_orders(order, percent):
 
 
 def test_example_2_by_the_thesis_variant():
-    filter = as_in_thesis(EXAMPLE_2, (4, 4, 4), scheme="middle-first")
+    filter = as_in_thesis(EXAMPLE_2, (4, 4, 4), method="middle-first")
     assert errors(filter, EXAMPLE_2) == pytest.approx((7.6336, 6.0027), abs=0.001)
     assert filter.impulse_response(EXAMPLE_2.shape).min() == pytest.approx(-0.01010, abs=2e-5)
     assert filter.measured["error_percent"] == pytest.approx(9.49, abs=0.005)
@@ -70,7 +70,7 @@ def test_singular_values_of_example_2():
 @pytest.mark.parametrize(
     ("order", "figures"), [((4, 4, 4), (8.118, 6.348)), ((6, 6, 4), (1.371, 1.099))]
 )
-def test_example_2_by_the_plain_scheme(order, figures):
+def test_example_2_by_the_plain_method(order, figures):
     assert errors(as_in_thesis(EXAMPLE_2, order), EXAMPLE_2) == pytest.approx(figures, abs=0.002)
 
 
@@ -115,9 +115,9 @@ def test_the_order_for_an_error_counts_the_tail_and_has_no_state_to_spare(kernel
 )
 def test_full_order_is_exact(shape):
     kernel = np.random.default_rng(0).standard_normal(shape)
-    for scheme in ("plain", "middle-first") if len(shape) == 3 else ("plain",):
+    for method in ("plain", "middle-first") if len(shape) == 3 else ("plain",):
         assert (
-            errors(designers.state_space(kernel=kernel, order=9, scheme=scheme), kernel, 5)[0]
+            errors(designers.state_space(kernel=kernel, order=9, method=method), kernel, 5)[0]
             < 1e-9
         )
 
@@ -165,7 +165,7 @@ def test_the_declared_delay_is_the_kernels_centre(kernel, delay):
         ({"order": (1, 2, 3)}, "each of 2 axes"),
         ({"order": -1}, "0 or more"),
         ({"error_percent": 0}, "0.0001"),
-        ({"scheme": "middle-first"}, "3-D"),
+        ({"method": "middle-first"}, "3-D"),
     ],
 )
 def test_bad_options_are_refused(options, message):
