@@ -9,13 +9,16 @@ from pathlib import Path
 
 from ... import blocks, runtime
 from ...blocks.io.containers import CONTAINERS
-from ...common.errors import TapmillError, explain
+from ...blocks.io.signals.sigmf_names import files_to_read
+from ...common.errors import TapmillError, explain, unknown
+from ...common.files import real_path
 from ..filtering import filter_graph
 from ..graphs import load
 from ..streams import Streams
 
+_ALL_SUFFIXES = {suffix for row in CONTAINERS for suffix in row.suffixes}
 # The data file of a SigMF pair is found through its twin.
-_SUFFIXES = tuple({suffix for row in CONTAINERS for suffix in row.suffixes} - {".sigmf-data"})
+_INPUT_SUFFIXES = tuple(_ALL_SUFFIXES - {".sigmf-data"})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -93,22 +96,26 @@ def plan_jobs(
     recipe: Recipe, inputs: Sequence[Path], folder: Path, suffix: str | None
 ) -> list[Job]:
     """A job for each file named, and for each media file below a folder that is named."""
+    if folder.exists() and not folder.is_dir():
+        raise TapmillError(f"{folder} is not a folder; -o names the folder for the results")
+    if suffix is not None and (suffix := "." + suffix.lstrip(".")).lower() not in _ALL_SUFFIXES:
+        raise unknown("suffix", suffix, _ALL_SUFFIXES)
     jobs: dict[str, Job] = {}
     for path, name in _files(inputs, folder):
-        output = folder / (name.with_suffix("." + suffix.lstrip(".")) if suffix else name)
+        output = folder / (name.with_suffix(suffix) if suffix else name)
         job = Job(recipe, path.absolute(), output.absolute())
         # Some file systems take names that differ in case or accents' form for the same.
         first = jobs.setdefault(unicodedata.normalize("NFC", str(output)).casefold(), job)
-        if first.input.resolve() != job.input.resolve():
+        if real_path(first.input) != real_path(job.input):
             raise TapmillError(
                 f"{first.input} and {job.input} would both be written to {output}; "
                 "rename one, or run them as two batches"
             )
     if not jobs:
         raise TapmillError("there are no files to process")
-    sources = {job.input.resolve() for job in jobs.values()}
+    sources = {real_path(job.input) for job in jobs.values()}
     for job in jobs.values():
-        if job.output.resolve() in sources:
+        if real_path(job.output) in sources:
             raise TapmillError(f"{job.output} is also an input; choose another output folder")
     return list(jobs.values())
 
@@ -117,7 +124,7 @@ def digest(job: Job) -> str:
     """Stands for all that a batch's results depend on, apart from each one's own input."""
     graph = job.recipe.graph(job.input, job.output)
     read = {path for block in graph.blocks.values() for path in block.files_read()}
-    shared = sorted(path for path in read if path.with_suffix("") != job.input.with_suffix(""))
+    shared = sorted(read - {job.input, *files_to_read(job.input)})
     described = repr((job.recipe, [stamp(path) for path in [job.recipe.path, *shared]]))
     return hashlib.sha256(described.encode()).hexdigest()[:16]
 
@@ -133,15 +140,21 @@ def stamp(path: Path) -> tuple[int, int] | None:
 
 def _files(inputs: Sequence[Path], output_folder: Path) -> Iterator[tuple[Path, Path]]:
     """Each file, with its name below the output folder."""
-    results = output_folder.resolve()
+    results = real_path(output_folder)
     for given in inputs:
         if not given.is_dir():
             yield given, Path(given.name)
             continue
-        for path in sorted(given.rglob("*")):
-            name = path.relative_to(given)
-            is_hidden = any(part.startswith(".") for part in name.parts)
-            is_result = results != given.resolve() and path.resolve().is_relative_to(results)
-            is_media = path.name.lower().endswith(_SUFFIXES) and path.is_file()
-            if is_media and not (is_hidden or is_result):
-                yield path, name
+        for path in _media_below(given, avoided={results}):
+            yield path, path.relative_to(given)
+
+
+def _media_below(folder: Path, avoided: set[Path]) -> Iterator[Path]:
+    """Links are followed, but not in circles. A broken one is kept, so that it is reported."""
+    avoided = avoided | {real_path(folder)}
+    for path in sorted(path for path in folder.iterdir() if not path.name.startswith(".")):
+        if path.is_dir():
+            if real_path(path) not in avoided:
+                yield from _media_below(path, avoided)
+        elif path.name.lower().endswith(_INPUT_SUFFIXES) and (path.is_file() or not path.exists()):
+            yield path

@@ -58,6 +58,9 @@ def test_a_bad_file_does_not_stop_the_rest_and_a_rerun_does_only_what_is_due(tap
         ("in/a.npy in/deep/a.npy -o out --with triple.txt", "would both be written to out/a.npy"),
         ("in/a.npy A.wav -o out --suffix flac --with triple.txt", "would both be written"),
         ("in -o in --with triple.txt", "is also an input"),
+        ("in -o out --with triple.txt --suffix wave/x", "unknown suffix"),
+        ("in -o out --with triple.txt --suffix flak", "did you mean '.flac'"),
+        ("in -o triple.txt --with triple.txt", "is not a folder"),
         ("in -o out", "either --graph or --with"),
         ("in -o out --with absent.json", "no such file"),
         ("in -o out --graph graph.toml --set source.loop=true", "never ends"),
@@ -66,6 +69,22 @@ def test_a_bad_file_does_not_stop_the_rest_and_a_rerun_does_only_what_is_due(tap
 def test_a_batch_that_cannot_work_is_refused_before_it_starts(tapmill, words, message):
     assert message in tapmill.refuses(f"batch {words}")
     assert not Path("out").exists()
+
+
+def test_links_are_followed_and_broken_ones_reported(tapmill):
+    Path("in/deep").rename("elsewhere")
+    links = {"deep": "../elsewhere", "again": ".", "gone.npy": "absent", "loop.npy": "loop.npy"}
+    for name, target in links.items():
+        Path("in", name).symlink_to(target)
+    assert counts(tapmill.attempt("batch in -o out --with triple.txt --json --jobs 1")) == [3, 0, 2]
+    assert_results(3)
+
+
+def test_a_rerun_notices_a_new_filter_that_is_named_like_an_input(tapmill):
+    Path("graph.toml").write_text(GRAPH.replace('"gain", factor = 2', '"fir", filter = "in/a.dat"'))
+    for factor in ("2", "30"):
+        Path("in/a.dat").write_text(factor)
+        assert counts(tapmill("batch in/a.npy -o out --graph graph.toml --json")) == [1, 0, 0]
 
 
 def test_a_batch_runs_on_a_real_dask_cluster(tapmill):
@@ -98,13 +117,15 @@ def test_a_process_that_dies_fails_only_its_own_file(launch):
             os.kill(child, signal.SIGKILL)
     status, errors = ending(process)
     assert status == 1 and "slow.f32: its process died" in errors
+    assert not list(Path("out").glob(".slow*"))
     assert_results(2)
 
 
-def test_ctrl_c_leaves_no_process_and_no_partial_file(launch):
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_batch_leaves_no_process_and_no_partial_file(launch, how):
     process = stuck_batch(launch)
     children = children_of(process)
-    os.killpg(process.pid, signal.SIGINT)
+    (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
     assert ending(process)[0] != 0
     wait_until(lambda: not any(map(is_running, children)))
     assert not list(Path("out").iterdir())
