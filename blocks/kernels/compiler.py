@@ -4,6 +4,7 @@ import fcntl
 import functools
 import hashlib
 import logging
+import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +17,8 @@ from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# numba does not sync its files, so a power cut can leave them empty or short.
+_DAMAGE = (EOFError, pickle.UnpicklingError)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -48,7 +51,7 @@ class _KernelCache(FunctionCache):
         # Finished code needs only its memory manager.
         rtsys.initialize(target_context)
         loaded = None
-        with suppress(OSError), self._locked(fcntl.LOCK_SH):
+        with suppress(OSError, *_DAMAGE), self._locked(fcntl.LOCK_SH):
             loaded = self._load_overload(signature, target_context)
         if loaded is None:
             _announce("compiling kernels for this machine; later runs start faster")
@@ -57,13 +60,20 @@ class _KernelCache(FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         # Unlocked, two processes can give different signatures the same data file.
         with suppress(OSError), self._locked(fcntl.LOCK_EX):
-            super().save_overload(signature, compiled)
+            try:
+                super().save_overload(signature, compiled)
+            except _DAMAGE:
+                self.flush()
+                super().save_overload(signature, compiled)
 
     @contextmanager
     def _locked(self, mode: int) -> Iterator[None]:
         with Path(self.cache_path, "kernels.lock").open("a") as lock:
             fcntl.flock(lock, mode)
-            yield
+            try:
+                yield
+            finally:
+                fcntl.flock(lock, fcntl.LOCK_UN)  # Closing is not enough if we forked meanwhile.
 
 
 class _NoCache(NullCache):
