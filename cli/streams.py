@@ -52,13 +52,14 @@ class Streams:
 
     def reader(self, *, iq: bool = False, **more: Any) -> "blocks.Read":
         """The block that reads IN. `iq` is for a command that needs I/Q whatever the options."""
+        more.setdefault("kind", "signal")
         return blocks.Read(
             self.input,
             rate_hz=self.rate_hz,
             channels=self.channels,
             encoding=cast(Any, self.encoding),  # The blocks check the names.
             iq=iq or self.input_iq,
-            **{"kind": "signal"} | more,
+            **more,
         )
 
     def writer(self, **more: Any) -> "blocks.Write":

@@ -46,7 +46,6 @@ class PixelFormat:
             has_alpha="a" in self.order,
             **more,
         )
-        limits.FRAME_PIXELS.check(rows * columns)
         bits = self.bits if self.bits % 8 else None
         return traits.replace(encoding=self.dtype.name, bits=bits).onto(format)
 
@@ -68,6 +67,7 @@ class PixelFormat:
         return [(format.rows, format.columns * len(self.order))]
 
     def empty_frame(self, format: ImageFormat) -> Chunk:
+        limits.FRAME_PIXELS.check(format.rows * format.columns)
         return np.empty(sum(map(math.prod, self.plane_shapes(format))), self.dtype)
 
     def unpack(self, stored: Chunk, format: ImageFormat) -> Chunk:

@@ -90,22 +90,22 @@ class _Y4mReader(ImageReader):
             problem = "has no end" if len(header) >= _LONGEST_LINE else "is cut short"
             raise TapmillError(f"its Y4M header {problem}")
         format, self._pixels = parse_header(header)
+        self._stored = self._pixels.empty_frame(format)
         if source.size is not None:
-            frame_bytes = len(_FRAME_LINE) + self._pixels.empty_frame(format).nbytes
+            frame_bytes = len(_FRAME_LINE) + self._stored.nbytes
             frames = (source.size - len(header)) // frame_bytes
             format = format.replace(length=frames * format.items_per_frame)
         super().__init__(source, format, options)
 
     def pieces(self) -> Iterator[Chunk]:
-        stored = self._pixels.empty_frame(self.format)
         while line := _read_line(self.source):
             frame = self.position // self.format.items_per_frame
             if line.startswith(_MAGIC) and line.endswith("\n"):  # Streams joined end to end.
                 format = parse_header(line)[0]
                 check_unchanged(self.format, format, frame)
             elif re.fullmatch("FRAME( .*)?\n", line):
-                self.fill(stored)
-                yield self._pixels.unpack(stored, self.format)
+                self.fill(self._stored)
+                yield self._pixels.unpack(self._stored, self.format)
             elif "FRAME ".startswith(line[:6]) and len(line) < _LONGEST_LINE:
                 raise self.cut_short()
             else:

@@ -205,6 +205,14 @@ def test_a_tall_picture_streams_in_little_memory(tapmill, source, target):
     Path(target).unlink()
 
 
+def test_only_a_container_of_whole_frames_refuses_a_vast_picture():
+    vast = runtime.ImageFormat(rows=60_000, columns=60_000)
+    for name in ("x.png", "x.tif", "x.npy"):
+        blocks.Write(name).configure(vast)
+    with pytest.raises(TapmillError, match="too many pixels"):
+        blocks.Write("x.jpg").configure(vast)
+
+
 def test_a_png_written_in_strips_is_the_same_picture():
     picture, writer = noise(11, 7, 3), blocks.Write("x.png", encoding="uint8")
     writer.configure(runtime.ImageFormat(rows=11, columns=7, channels=3))

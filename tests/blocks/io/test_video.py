@@ -108,7 +108,7 @@ def test_a_video_container_with_only_sound_is_a_signal():
 
 
 def test_frames_stored_bottom_up_are_read_top_down(copy):
-    make_video("x.avi", "-c rawvideo -pix_fmt bgr24 -flipped_raw_rgb 1")
+    ffmpeg(f"-i {CLIP} -c rawvideo -pix_fmt bgr24 -flipped_raw_rgb 1 x.avi")
     copy("x.avi", "out.rgb")
     np.testing.assert_array_equal(np.fromfile("out.rgb", "u1"), decoded("x.avi", "rgb24"))
 
