@@ -1,6 +1,8 @@
 """Design by adaptation: show the adapter an impulse and the wanted response, again and again."""
 
 import math
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from .models import DEFAULT_STATES, embedded
 _UPDATES, _MOST_UPDATES, _FEWEST_REPEATS = 12_100_000, 200_000_000, 5000
 _GAUSS_NEWTON_SAVING = 12
 _LEAST_CORNER_ENERGY = 0.01
+_STAGES = 12
 _BATCH_PIXELS = 1 << 16
 _LONGEST_TAIL_PIXELS = 512
 
@@ -84,9 +87,9 @@ def design_by_adaptation(
         repeats = (
             updates // pixels // (_GAUSS_NEWTON_SAVING if adapter.rule == "gauss-newton" else 1)
         )
-    _train(adapter, np.pad(wanted, (0, padding)), repeats)
-
-    found = adapter.filter
+    judged = "error_percent" if padding else "window_error_percent"
+    stages = _stages(adapter, np.pad(wanted, (0, padding)), repeats)
+    found = min(stages, key=lambda filter: _errors(filter, wanted)[judged])
     if keep_dc and found.dc_gain:
         found = _scaled(found, wanted.sum() / found.dc_gain)
     measured = _errors(found, wanted)
@@ -109,16 +112,20 @@ def _first_guess(kernel: Chunk, states: int) -> StateSpaceFilter:
     return StateSpaceFilter(a, tuple(np.eye(1, order)[0] for order in orders), corner)
 
 
-def _train(adapter: FmLms, target: Chunk, repeats: int) -> None:
+def _stages(adapter: FmLms, target: Chunk, repeats: int) -> Iterator[FornasiniMarchesiniFilter]:
+    """The model at even steps through its training, which may lose what it has once found."""
     rows, columns = target.shape
     format = ImageFormat(rows=rows, columns=columns, dtype="float64")
     adapter.configure(format, format)
+    yield adapter.filter
     batch = max(1, _BATCH_PIXELS // target.size)
     impulse = fit_to(np.ones((1, 1)), target.shape)
     impulses, targets = (np.tile(frame, (batch, 1)) for frame in (impulse, target))
-    for done in range(0, repeats, batch):
-        count = rows * min(batch, repeats - done)
-        adapter(impulses[:count], targets[:count])
+    for first, last in pairwise(repeats * stage // _STAGES for stage in range(_STAGES + 1)):
+        for done in range(first, last, batch):
+            count = rows * min(batch, last - done)
+            adapter(impulses[:count], targets[:count])
+        yield adapter.filter
 
 
 def _scaled(filter: FornasiniMarchesiniFilter, gain: float) -> FornasiniMarchesiniFilter:

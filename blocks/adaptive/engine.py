@@ -64,7 +64,8 @@ class Engine:
         learner.coefficients[:] = learner.coefficients[layout.START]
         learner.memory[:] = 0
         learner.covariance[:] = PRIOR_VARIANCE * np.eye(*learner.covariance.shape)
-        self.forgive()
+        for name in ("power", "integer_power", "peak", "unchecked_pixels", "halvings"):
+            learner.progress[name] = 0
         self._publish()
 
     def forgive(self) -> None:
@@ -80,7 +81,7 @@ class Engine:
             words = arithmetic.to_words(np.where(is_missing, 0, reference))
             reference = np.where(is_missing, np.nan, words)
         # A chunk that is shared with a socket is read-only, which would be a second signature.
-        given = (np.require(array, reference.dtype, "CW") for array in (input, reference))
+        given = (np.require(array, reference.dtype, ["C", "W"]) for array in (input, reference))
         output, error = (self._recycler.empty(input.shape, reference.dtype) for _ in range(2))
         is_unrolled = self._states <= _MOST_UNROLLED_STATES and not arithmetic
         states = (0,) * self._states if is_unrolled else np.empty(self._states)
@@ -124,11 +125,15 @@ class Engine:
     def lasting_arrays(self) -> dict[str, Chunk]:
         """Views of all that is carried from one frame to the next, whatever the vector length."""
         learner = self._learner
+        tally = {"tally": self._arithmetic.tally} if self._arithmetic else {}
+        progress = {key: learner.progress[key].reshape(()) for key in layout.PROGRESS.names or ()}
         return {
             "coefficients": learner.coefficients[..., : self._states + 1],
             "covariance": learner.covariance[:, : len(learner.covariance)],
             "curve": learner.curve,
-        } | {name: learner.progress[name].reshape(()) for name in layout.PROGRESS.names or ()}
+            **progress,
+            **tally,
+        }
 
     def restore(self, arrays: dict[str, Chunk]) -> None:
         """Take up what `lasting_arrays` gave, in the same shapes and types."""
@@ -152,8 +157,8 @@ class Engine:
         rounded = np.rint(np.ldexp(table, fraction_bits))
         if np.abs(rounded).max() >= 2.0 ** (words.coefficient_bits - 1):
             raise TapmillError(
-                f"the initial filter has a coefficient of size {np.abs(table).max():.3g}, and in fixed point "
-                f"they must be below {2 ** (integer.COEFFICIENT_INTEGER_BITS - 1)}"
+                f"the initial filter has a coefficient of size {np.abs(table).max():.3g}, and in "
+                f"fixed point they must be below {2 ** (integer.COEFFICIENT_INTEGER_BITS - 1)}"
             )
         return rounded.astype(np.int64) << words.guard_bits
 

@@ -67,7 +67,7 @@ def embedded(source: FilterSource) -> FornasiniMarchesiniFilter:
         start = start.to_fornasini_marchesini()
     if not isinstance(start, FornasiniMarchesiniFilter):
         raise TapmillError(
-            f"the initial filter is of kind '{start.kind}', but a 2-D state-space filter is needed; "
+            f"the initial filter is of kind '{start.kind}', but a 2-D state-space one is needed; "
             "`tapmill design state-space` makes one from a kernel"
         )
     if not start.pole_radius < 1:

@@ -97,8 +97,8 @@ class Planes:
         if not format.subsampling and not _has_alpha(format):
             return tuple(results[0])
         outputs = reference.copy(), reference.copy()
-        for channels, pair in zip(self._channels, results, strict=True):
-            for output, rows in zip(outputs, pair, strict=True):
+        for channels, result in zip(self._channels, results, strict=True):
+            for output, rows in zip(outputs, result, strict=True):
                 for k, plane in enumerate(_views(output, format)[channels]):
                     plane[...] = rows[..., k].reshape(plane.shape)
         return outputs

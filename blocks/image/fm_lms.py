@@ -110,7 +110,8 @@ class FmLms(Block):
         scan, rule = get_args(Scan).index(self.scan), get_args(Rule).index(self.rule)
         method = Method(scan, rule, self.reduced, self.stored, self.guard)
         output = reference.replace(dtype=np.result_type(input.dtype, reference.dtype).name)
-        arithmetic = self._arithmetic = self.conditions.fixed and Arithmetic(self.conditions.fixed)
+        fixed = self.conditions.fixed
+        arithmetic = self._arithmetic = Arithmetic(fixed) if fixed else None
         if arithmetic:
             output = arithmetic.stream_format(output)
         planes = Planes(
@@ -124,7 +125,7 @@ class FmLms(Block):
             "rule": self.rule,
             "reduced": self.reduced,
             "delay": [down, across],
-            "fixed": self.conditions.fixed and dataclasses.asdict(self.conditions.fixed),
+            "fixed": fixed and dataclasses.asdict(fixed),
         }
         frames = load_checkpoint(self.resume, self._settings, planes.engines) if self.resume else 0
         self._frame_items = output.items_per_frame

@@ -1,4 +1,4 @@
-"""What an adapter learned: its learning curve, its kernel, and the spectrum that it learned from."""
+"""What an adapter learned: its learning curve, its kernel, and the spectrum of its input."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....runtime.formats import Chunk
-from ..compiler import inlined, kernel
+from ..compiler import inlined
 from ..simd import lanes, load, splat, store
 from ..simd_mixed import sum_lanes
 from .layout import (
@@ -15,6 +15,7 @@ from .layout import (
     INPUT,
     NORMALISED,
     OUTPUT,
+    PLAIN,
     POWER_SHIFT,
     REFERENCE,
     Learner,
@@ -24,7 +25,10 @@ from .layout import (
 
 #: What the normalised step adds to its divisor, and the noise power that the Gauss-Newton update
 #: assumes, both over the squared peak.
-_FLOOR, _NOISE = 1e-6, 0.25
+_FLOOR, _NOISE = 1e-6, 0.02
+#: It counts this much of the gradient's peak power as noise too, since the gradient holds only
+#: while the coefficients change slowly. The peak is held, so that all pixels weigh the same.
+_CAUTION, _POWER_HOLD = 0.01, 0.9999
 _TINY = 1e-300
 #: The variance of a coefficient before anything is known of it.
 PRIOR_VARIANCE = 0.01
@@ -35,12 +39,12 @@ def adapt_line(
 ) -> bool:
     """`states` is as long as x; a tuple makes that a constant, and the loops unroll."""
     coefficients, memory, pixels = learner.coefficients, learner.memory, learner.pixels
-    progress = learner.progress[0]
+    covariance, directions, progress = learner.covariance, learner.directions, learner.progress[0]
     n, vector = len(states), lanes(memory)
     width = (n + vector) // vector * vector
     block, slot_size = n * width, memory.shape[2] * width
-    table = memory if method.stored else coefficients.reshape(1, 1, -1, 1)
     flat, h = memory.reshape(-1), coefficients[0, 2 * n]
+    table = flat if method.stored else coefficients.reshape(-1)
     power, scale = progress.power, progress.peak**2
     for k in range(line.length):
         here = line.slot + k * line.stride
@@ -87,20 +91,31 @@ def adapt_line(
             for at in range(0, 2 * block, vector):
                 store(memory, second + block + at, load(coefficients, at))
 
-        gain = 2 * step
-        if method.update == GAUSS_NEWTON:
-            if step:
-                places = (first, second, here)
-                _gauss_newton(learner, n, method.reduced, places, error, _NOISE * scale + _TINY)
-            continue
-        if method.update == NORMALISED:
+        gain, energy = 2 * step, 0.0
+        if method.update != PLAIN:
             squares = splat(0.0)
             for at in range(0, block, vector):
                 one, other = load(memory, first + at), load(memory, second + at)
                 squares += one * one + other * other
             energy = sum_lanes(squares) + u * u + state_energy
+        if method.update == NORMALISED:
             power += (energy - power) * 0.5**POWER_SHIFT
             gain = step / (max(energy, power) + (_FLOOR * scale + _TINY))
+        elif method.update == GAUSS_NEWTON:
+            power = max(energy, _POWER_HOLD * power)
+            if step:
+                for j in range(n + 1):
+                    for i in range(n):
+                        directions[0, i * (n + 1) + j] = flat[first + i * width + j]
+                        directions[0, (n + i) * (n + 1) + j] = flat[second + i * width + j]
+                    is_held = method.reduced and j < n
+                    directions[0, 2 * n * (n + 1) + j] = 0.0 if is_held else flat[here + j]
+                noise = _NOISE * scale + _TINY + _CAUTION * power
+                gain = error * _gauss_newton(covariance, directions, noise)
+                for i in range(2 * n + 1):
+                    for j in range(n + 1):
+                        coefficients[0, i, j] += gain * directions[1, i * (n + 1) + j]
+            continue
         change = splat(gain * error)
         for at in range(0, block, vector):
             _add(coefficients, at, change * load(memory, first + at))
@@ -112,13 +127,13 @@ def adapt_line(
                 _add(coefficients, 2 * block + at, change * load(memory, here + at))
     progress.power = power
     if method.update == GAUSS_NEWTON:
-        _forget(learner.covariance, (step / 2) ** 2)
+        _forget(covariance, (step / 2) ** 2)
     return True
 
 
 @inlined
 def _entry(table: Chunk, index: int) -> Any:
-    return splat(table.flat[np.uintp(index)])
+    return splat(table[np.uintp(index)])
 
 
 @inlined
@@ -126,25 +141,20 @@ def _add(array: Chunk, index: int, vector: Any) -> None:
     store(array, index, load(array, index) + vector)
 
 
-@kernel
-def _gauss_newton(
-    learner: Learner, n: int, reduced: bool, places: Any, error: float, noise: float
-) -> None:
-    """Recursive least squares on the gradient, whose three parts lie at `places` in the memory."""
-    covariance, directions, memory = learner.covariance, learner.directions, learner.memory
-    (count, padded), width, vector = covariance.shape, memory.shape[3], lanes(memory)
-    for row in range(2 * n + 1):
-        for column in range(n + 1):
-            is_held = reduced and row == 2 * n and column < n
-            value = memory.flat[np.uintp(places[row // n] + row % n * width + column)]
-            directions[0, row * (n + 1) + column] = 0.0 if is_held else value
+@inlined
+def _gauss_newton(covariance: Chunk, directions: Chunk, noise: float) -> float:
+    """Recursive least squares on the gradient, which is the first row of `directions`.
+
+    The coefficients are to move along the second row, by the result times the error.
+    """
+    (count, padded), vector = covariance.shape, lanes(covariance)
     spread = splat(0.0)
     for at in range(0, padded, vector):
-        total = splat(0.0)
+        even = odd = splat(0.0)
         for row in range(count):
-            total += _entry(directions, row) * load(covariance, row * padded + at)
-        store(directions, padded + at, total)
-        spread += total * load(directions, at)
+            even, odd = odd, even + splat(directions[0, row]) * load(covariance, row * padded + at)
+        store(directions, padded + at, even + odd)
+        spread += (even + odd) * load(directions, at)
     # Sharing the divisor between both factors keeps the covariance exactly symmetric.
     root = 1 / math.sqrt(noise + sum_lanes(spread))
     for at in range(padded, 2 * padded, vector):
@@ -152,11 +162,8 @@ def _gauss_newton(
     for at in range(0, padded, vector):
         direction = splat(0.0) - load(directions, padded + at)
         for row in range(count):
-            _add(covariance, row * padded + at, _entry(directions, padded + row) * direction)
-    for row in range(2 * n + 1):
-        for column in range(n + 1):
-            change = root * error * directions[1, row * (n + 1) + column]
-            learner.coefficients[0, row, column] += change
+            _add(covariance, row * padded + at, splat(directions[1, row]) * direction)
+    return root
 
 
 @inlined

@@ -28,7 +28,7 @@ POWER_SHIFT = 7
 
 PROGRESS = np.dtype(
     [
-        ("power", float),  # The mean squared gradient...
+        ("power", float),  # The squared gradient, averaged or held...
         ("integer_power", np.int64),  # ...and the same in fixed point.
         ("peak", float),  # Of both streams, falling slowly. All thresholds are relative to it.
         ("error_energy", float),

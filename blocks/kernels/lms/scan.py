@@ -37,7 +37,8 @@ _CHECK_PIXELS = 256
 _SHRINK, _MOST_SHRINKS = 127 / 128, 32
 #: A line has diverged if its RMS error is this many times the streams' peak.
 _DIVERGED = 16
-_PEAK_DECAY = 0.999
+#: For each line: slower than any guarded response dies away.
+_PEAK_DECAY = 0.99
 #: A rollback halves the step, and this many checks without one double it again.
 _FORGIVING_CHECKS = 1024
 #: The error level forgets at this rate for each frame.
@@ -122,8 +123,8 @@ def _fetch(
     peak = energy = 0.0
     for k in range(length):
         at = np.uintp(first + k * stride)
-        u, reference = np.float64(inputs.flat[at]), np.float64(references.flat[at])
-        u, is_there = u if abs(u) < math.inf else 0.0, abs(reference) < math.inf
+        given, reference = np.float64(inputs.flat[at]), np.float64(references.flat[at])
+        u, is_there = given if abs(given) < math.inf else 0.0, abs(reference) < math.inf
         pixels[INPUT, k], pixels[REFERENCE, k] = u, reference if is_there else math.nan
         size = abs(reference) if is_there else 0.0
         peak = max(peak, max(abs(u), size))

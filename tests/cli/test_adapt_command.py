@@ -1,0 +1,133 @@
+"""`tapmill adapt`, `tapmill design fm-lms` and the adapter's example graphs."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from support.examples import lay_out
+from support.lms_models import kernel_error_percent, noise_pairs, percent
+from support.lms_thesis import TARGET
+from support.rig import drain
+from tapmill import blocks, designers
+
+PLANT = designers.FornasiniMarchesiniFilter([[0.4]], [[0.3]], [0.2], [0.1], [0.8], 0.2)
+
+
+@pytest.fixture
+def pair(tapmill):
+    ((u, r),) = noise_pairs(1, (128, 128), PLANT)
+    np.save("u.npy", u / 8)
+    np.save("r.npy", r / 8)
+    return u / 8, r / 8
+
+
+def read(path):
+    reader = blocks.Read(path)
+    reader.configure()
+    return drain(reader, 10**9)
+
+
+@pytest.mark.parametrize("mode", ["", "--fixed"])
+def test_what_it_learns_from_noise_is_a_filter_like_any_other(tapmill, pair, mode):
+    line = "adapt u.npy r.npy --save m.json --passes 6 --output y.npy --residual e.npy --json"
+    outcome = tapmill(f"{line} {mode}")
+    assert outcome.json["frames"] == 6 and outcome.json["kernel_determined"]
+    assert "warning" not in outcome.err and ("overflows" in outcome.json) == bool(mode)
+    assert kernel_error_percent(designers.load_filter("m.json"), PLANT) < 2
+    np.testing.assert_allclose(np.load("y.npy") + np.load("e.npy"), pair[1], atol=2**-15)
+    assert tapmill("show m.json --json").json["stable"]
+    tapmill(f"filter u.npy again.npy --with m.json --causal {mode}")
+    assert percent(np.load("again.npy"), pair[1]) < 2
+
+
+def test_it_says_when_the_input_is_too_smooth_and_draws_what_it_learned(tapmill):
+    lay_out(Path())
+    outcome = tapmill("adapt picture.png picture.png --plot learned.png --json")
+    assert "too smooth" in outcome.err and not outcome.json["kernel_determined"]
+    assert np.asarray(Image.open("learned.png")).std() > 10
+
+
+def test_black_pictures_give_a_report_and_a_plot(tapmill):
+    np.save("black.npy", np.zeros((5, 3), np.float32))
+    report = tapmill("adapt black.npy black.npy --plot p.svg --json").json
+    assert report["stable"] and report["error_percent"] is None and Path("p.svg").exists()
+
+
+def test_resumed_passes_give_the_same_file(tapmill, pair):
+    tapmill("adapt u.npy r.npy --passes 3 --save whole.json")
+    tapmill("adapt u.npy r.npy --passes 2 --checkpoint c.json")
+    tapmill("adapt u.npy r.npy --resume c.json --checkpoint c.json --save resumed.json")
+    assert Path("resumed.json").read_text() == Path("whole.json").read_text()
+
+
+def test_it_advises_on_a_poor_fit(tapmill, pair):
+    np.save("ahead.npy", np.pad(pair[0][:, 2:], ((0, 0), (0, 2)), "edge"))
+    assert "--delay" in tapmill("adapt u.npy ahead.npy").err
+    assert "--delay" not in tapmill("adapt u.npy ahead.npy --delay 0 2 --passes 8").err
+    assert "lower --step" in tapmill("adapt u.npy r.npy --step 1e6").err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("u.npy small.npy", "differ in size"),
+        ("u.npy r.npy --output u.npy", "also an input"),
+        ("u.npy r.npy --plot m.json", "two outputs"),
+        ("u.npy r.npy --plot p.doc", "must end in"),
+        ("u.npy r.npy --passes 9999999 --output y.wav", "y.wav"),
+        ("u.npy - --passes 2", "read only once"),
+        ("u.npy r.npy --checkpoint-frames 2", "needs --checkpoint"),
+        ("u.npy r.npy --resume nothing.json", "nothing.json"),
+        ("u.npy r.npy --fixed --rule gauss-newton", "fixed point"),
+    ],
+)
+def test_mistakes_are_refused_and_nothing_is_written(tapmill, pair, line, message):
+    np.save("small.npy", pair[0][:9])
+    assert message in tapmill.refuses(f"adapt {line} --save m.json")
+    assert sorted(path.name for path in Path().iterdir()) == ["r.npy", "small.npy", "u.npy"]
+
+
+def test_the_design_gives_the_thesis_figures_and_by_default_controls_the_tail(tapmill):
+    np.save("k.npy", TARGET)
+    design = "design fm-lms --kernel k.npy --json"
+    full = tapmill(f"{design} --rule plain --padding 0").json
+    assert full["window_error_percent"] == pytest.approx(2.17, abs=0.005)
+    assert full["error_percent"] == pytest.approx(18.72, abs=0.02)
+    reduced = tapmill(f"{design} --rule plain --padding 0 --reduced --scan vertical").json
+    assert reduced["window_error_percent"] == pytest.approx(3.66, abs=0.005)
+
+    measured = tapmill(f"{design} -o f.json").json
+    response = designers.load_filter("f.json").impulse_response((200, 200))
+    error_percent = percent(response, np.pad(TARGET, (0, 189)))
+    assert measured["error_percent"] == pytest.approx(error_percent) and error_percent < 4.16
+
+
+def test_a_wide_kernel_of_any_scale_is_designed_or_refused(tapmill):
+    bell = np.exp(-((np.arange(19) - 9) ** 2) / 18)
+    np.save("k.npy", kernel := 1e6 * np.outer(bell, bell))
+    design = "design fm-lms --kernel k.npy --repeats 300"
+    measured = tapmill(f"{design} --keep-dc --json -o f.json").json
+    assert measured["error_percent"] < 15 and measured["delay_pixels"] == [9, 9]
+    assert measured["dc_gain"] == pytest.approx(kernel.sum())
+    again = tapmill(f"{design} --initial f.json --step 0 --json").json
+    assert again["error_percent"] == pytest.approx(measured["error_percent"])
+    assert "more states" in tapmill.refuses(f"{design} --error 1")
+    np.save("k.npy", bell)
+    assert "must be 2-D" in tapmill.refuses(design)
+
+
+def test_the_blur_example_imitates_the_blur(tapmill):
+    lay_out(Path())
+    tapmill("run identify-blur.toml")
+    assert designers.load_filter("blur.json").measured["error_percent"] < 3
+
+
+@pytest.mark.parametrize("mode", ["", "--fixed"])
+def test_the_interference_example_takes_20_db_off(tapmill, mode):
+    lay_out(Path())
+    tapmill(f"run cancel-interference.toml {mode}")
+    names = ("clip", "clip-with-interference", "cleaned")
+    clean, before, after = (read(f"{name}.y4m")[6:] for name in names)
+    assert percent(after, clean) < percent(before, clean) / 10
