@@ -114,10 +114,6 @@ class Problem:
         angles = np.concatenate(found)
         return angles, self.response(coefficients, angles)
 
-    def stopband_peak(self, coefficients: Array) -> float:
-        gains = np.abs(self.maxima(coefficients)[1])
-        return float(gains.max()) if gains.size else np.inf
-
     def rounding_noise(self, coefficients: Array, angles: Array) -> float:
         """The error with which the response is known at these angles."""
         numerator, denominator = self.split(coefficients)

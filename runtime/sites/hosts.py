@@ -144,7 +144,7 @@ class _HostMesh(Mesh):
     def _listen(self, inbox: zmq.Socket) -> None:
         own = self._hosts[self.own_name]
         address = own.listen or own.address
-        inbox.ipv6 = "[" in address
+        inbox.ipv6 = "[" in address + own.address  # Without it, * means only IPv4 interfaces.
         # ZeroMQ hangs up on a caller whose message is past the size limit, and tells only this.
         monitor = inbox.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         self.handlers[monitor] = functools.partial(self._count_disconnection, monitor)

@@ -190,6 +190,14 @@ def test_tcp_beyond_loopback_needs_keys(hosts):
     assert not hosts.thread("b", {"network.insecure": True}).wait(0.1)
 
 
+def test_an_address_that_cannot_reach_its_worker_is_refused(hosts):
+    hosts.write()
+    with pytest.raises(TapmillError, match="workers 'a' and 'c' share the address"):
+        hosts.thread("b", {"workers.c.address": hosts.tables["a"]["address"]})
+    with pytest.raises(TapmillError, match="name the host"):
+        hosts.thread("b", {"workers.c.address": f"tcp://*:{hosts.ports['c']}"})
+
+
 def test_hosts_with_differing_graphs_say_so_but_paths_may_differ(hosts):
     hosts.write()
     for run in [hosts.thread("a"), hosts.thread("b", {"gain.factor": 3})]:
