@@ -15,7 +15,6 @@ from .layout import (
     INPUT,
     NORMALISED,
     OUTPUT,
-    PLAIN,
     POWER_SHIFT,
     REFERENCE,
     Learner,
@@ -37,7 +36,11 @@ PRIOR_VARIANCE = 0.01
 def adapt_line(
     learner: Learner, method: Method, line: Line, step: float, states: Any, words: Any
 ) -> bool:
-    """`states` is as long as x; a tuple makes that a constant, and the loops unroll."""
+    """`states` is as long as x; a tuple makes that a constant, and the loops unroll.
+
+    Each pixel waits for the update by the one before, so work that need not wait comes first,
+    and the step's division is begun before S, which overlaps it.
+    """
     coefficients, memory, pixels = learner.coefficients, learner.memory, learner.pixels
     covariance, directions, progress = learner.covariance, learner.directions, learner.progress[0]
     n, vector = len(states), lanes(memory)
@@ -46,14 +49,36 @@ def adapt_line(
     flat, h = memory.reshape(-1), coefficients[0, 2 * n]
     table = flat if method.stored else coefficients.reshape(-1)
     power, scale = progress.power, progress.peak**2
+
+    def advance_gradient(here: int, offset: int, source: int, m1: int, m2: int) -> None:
+        """S, which lies at `offset` in every slot, driven by the z at `source`."""
+        for at in range(0, width, vector):
+            for i in range(n):
+                fed_back = splat(0.0)
+                for j in range(n):
+                    row = here + offset + j * width + at
+                    fed_back += _entry(table, m1 + j * width + i) * load(memory, row + slot_size)
+                    fed_back += _entry(table, m2 + j * width + i) * load(memory, row - slot_size)
+                if method.reduced and i == n - 1:
+                    fed_back = splat(0.0)
+                total = fed_back + splat(h[i]) * load(memory, source + at)
+                store(memory, here + offset + i * width + at, total)
+
     for k in range(line.length):
         here = line.slot + k * line.stride
         up, left = here + slot_size, here - slot_size
-        m1, m2 = 0, block
-        if method.stored:
+        # Where M1 and M2 are in the table, and where their gradients are in the memory.
+        m1, m2, first, second = 0, block, up + width, left + width
+        if method.stored:  # A slot then holds z, the two gradients, M1 and M2.
             m1, m2 = up + width + 2 * block, left + width + 3 * block
-
+            first, second = here + width, here + width + block
+            for part in range(2):
+                advance_gradient(here, width + part * block, left if part else up, m1, m2)
+            for at in range(0, 2 * block, vector):
+                store(memory, second + block + at, load(coefficients, at))
         u = pixels[INPUT, k]
+        energy = _energy(memory, first, second, block) + u * u
+
         y, state_energy = h[n] * u, 0.0
         for i in range(n):
             terms = splat(0.0)
@@ -69,39 +94,18 @@ def adapt_line(
         error = reference - y
         pixels[OUTPUT, k], pixels[ERROR, k] = y, error
         if method.reduced:
-            flat[np.uintp(here + n - 1)], state_energy = reference, 0.0
+            flat[np.uintp(here + n - 1)] = reference
+        else:
+            energy += state_energy
 
-        for part in range(1 + method.stored):
-            source = here if not method.stored else left if part else up
-            offset = width + part * block
-            for at in range(0, width, vector):
-                for i in range(n):
-                    fed_back = splat(0.0)
-                    for j in range(n):
-                        row = offset + j * width + at
-                        fed_back += _entry(table, m1 + j * width + i) * load(memory, up + row)
-                        fed_back += _entry(table, m2 + j * width + i) * load(memory, left + row)
-                    if method.reduced and i == n - 1:
-                        fed_back = splat(0.0)
-                    total = fed_back + splat(h[i]) * load(memory, source + at)
-                    store(memory, here + offset + i * width + at, total)
-        first, second = up + width, left + width  # Where the gradients of M1 and M2 are.
-        if method.stored:
-            first, second = here + width, here + width + block
-            for at in range(0, 2 * block, vector):
-                store(memory, second + block + at, load(coefficients, at))
-
-        gain, energy = 2 * step, 0.0
-        if method.update != PLAIN:
-            squares = splat(0.0)
-            for at in range(0, block, vector):
-                one, other = load(memory, first + at), load(memory, second + at)
-                squares += one * one + other * other
-            energy = sum_lanes(squares) + u * u + state_energy
+        gain = 2 * step
         if method.update == NORMALISED:
             power += (energy - power) * 0.5**POWER_SHIFT
             gain = step / (max(energy, power) + (_FLOOR * scale + _TINY))
-        elif method.update == GAUSS_NEWTON:
+        if not method.stored:
+            advance_gradient(here, width, here, 0, block)
+
+        if method.update == GAUSS_NEWTON:
             power = max(energy, _POWER_HOLD * power)
             if step:
                 for j in range(n + 1):
@@ -129,6 +133,15 @@ def adapt_line(
     if method.update == GAUSS_NEWTON:
         _forget(covariance, (step / 2) ** 2)
     return True
+
+
+@inlined
+def _energy(memory: Chunk, first: int, second: int, count: int) -> float:
+    squares = splat(0.0)
+    for at in range(0, count, lanes(memory)):
+        one, other = load(memory, first + at), load(memory, second + at)
+        squares += one * one + other * other
+    return sum_lanes(squares)
 
 
 @inlined
