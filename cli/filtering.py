@@ -1,12 +1,10 @@
 """The graph that applies one filter file to one input."""
 
 import contextlib
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import blocks, designers, runtime
-from ..common import limits
 from ..common.errors import TapmillError, blame
 from ..common.files import same_file
 from .streams import Streams
@@ -55,31 +53,16 @@ def filter_graph(
 
 def _load(path: Path) -> tuple["Filter", Any]:
     """The filter, and as a table any row or column of taps that can also run on a picture."""
-    from ..common.tables import read_table
-    from ..common.text import read_text
+    from ..designers.filter_file import from_taps, read_filter_or_taps
 
-    if path.exists() and not path.is_file() and not path.is_dir():
-        return _load_from_pipe(path)
-    filter = designers.load_filter(path)
+    found = read_filter_or_taps(path)
+    with blame(path):
+        filter = found if isinstance(found, designers.Filter) else from_taps(found)
     if not isinstance(filter, designers.FirFilter):
         return filter, None
     if len(filter.taps) == 1:
         return filter, filter.taps
-    is_designed = path.suffix.lower() != ".npy" and '"kind"' in read_text(path, lenient=True)
-    return filter, None if is_designed else read_table(path)
-
-
-def _load_from_pipe(path: Path) -> tuple["Filter", Any]:
-    with blame(path), path.open("rb") as pipe:
-        content = pipe.read(limits.TEXT_BYTES.most + 1)
-    suffix = ".npy" if content.startswith(b"\x93NUMPY") else ""
-    with tempfile.NamedTemporaryFile(suffix=suffix) as copy:
-        copy.write(content)
-        copy.flush()
-        try:
-            return _load(Path(copy.name))
-        except TapmillError as error:
-            raise TapmillError(str(error).replace(copy.name, str(path))) from error
+    return filter, None if found is filter else found
 
 
 def _takes_pictures(reader: "blocks.Read", writer: "blocks.Write") -> bool:

@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from . import limits
 from .errors import TapmillError, blame
 from .npy import read_npy_header
 from .table_cells import COMPLEX_IN_PARENTHESES, Table
 from .table_columns import parse_columns
 from .table_literals import parse_literal
-from .text import read_text
+from .text import decode_text, read_bytes
 
 # A comment mark must stand apart, so that 50%, 1.#INF and a spreadsheet's #N/A are not skipped.
 _COMMENT = re.compile(
@@ -28,9 +27,15 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 def read_table(path: Path) -> Table:
     """The numbers in a text, CSV or `.npy` file. In text, a row is (1, n) and a column (n, 1)."""
     with blame(path):
-        if path.suffix.lower() == ".npy":
-            return _read_npy(path)
-        return parse_table(read_text(path, lenient=True))
+        data = read_bytes(path)
+        if is_npy(path, data):
+            return parse_npy(data)
+        return parse_table(decode_text(data, lenient=True))
+
+
+def is_npy(path: Path, data: bytes) -> bool:
+    """By its first bytes too, since a pipe has no suffix."""
+    return path.suffix.lower() == ".npy" or data.startswith(b"\x93NUMPY")
 
 
 def parse_table(text: str) -> Table:
@@ -52,10 +57,7 @@ def parse_table(text: str) -> Table:
     return parse_columns(text) if table is None else table
 
 
-def _read_npy(path: Path) -> Table:
-    with path.open("rb") as file:
-        data = file.read(limits.TEXT_BYTES.most + 1)
-    limits.TEXT_BYTES.check(len(data))
+def parse_npy(data: bytes) -> Table:
     if not data:
         raise TapmillError("it is empty")
     shape, fortran_order, dtype, start = read_npy_header(lambda count: data[:count])

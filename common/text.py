@@ -24,11 +24,16 @@ def read_text(path: Path, limit: limits.Limit = limits.TEXT_BYTES, *, lenient: b
     A legacy code page cannot be told from another, so it is refused, unless the caller is
     `lenient` because only ASCII matters to it.
     """
-    with blame(path), path.open("rb") as file:
+    with blame(path):
+        return decode_text(read_bytes(path, limit), lenient=lenient)
+
+
+def read_bytes(path: Path, limit: limits.Limit = limits.TEXT_BYTES) -> bytes:
+    with path.open("rb") as file:
         limit.check(path.stat().st_size)
         data = file.read(limit.most + 1)  # A pipe or device has no size to check beforehand.
-        limit.check(len(data))
-        return decode_text(data, lenient=lenient)
+    limit.check(len(data))
+    return data
 
 
 def parse_json(text: str) -> Any:

@@ -13,7 +13,7 @@ from .. import designers
 from ..common import tables
 from ..common.errors import TapmillError, blame, shorten, unknown
 from ..common.files import replacing
-from ..common.text import parse_json, read_text
+from ..common.text import decode_text, parse_json, read_bytes
 from ..common.values import convert
 from .filters import Array, Filter, FirFilter
 
@@ -47,14 +47,19 @@ def save_filter(filter: Filter, path: str | os.PathLike[str]) -> None:
 
 def load_filter(path: str | os.PathLike[str]) -> Filter:
     """Read a filter file, or plain taps as text, CSV or `.npy`; a table of them is a 2-D FIR."""
-    path = Path(path)
+    found = read_filter_or_taps(Path(path))
     with blame(path):
-        if path.suffix.lower() == ".npy":
-            return from_taps(tables.read_table(path))
-        text = read_text(path, lenient=True)  # Only once, as it may be a pipe.
-        if _OBJECT.search(text, 0, 4096):
-            return _parse(text)
-        return from_taps(tables.parse_table(text))
+        return found if isinstance(found, Filter) else from_taps(found)
+
+
+def read_filter_or_taps(path: Path) -> Filter | Array:
+    """Plain taps keep their shape, which on a picture tells a row from a column."""
+    with blame(path):
+        data = read_bytes(path)  # Only once, as it may be a pipe.
+        if tables.is_npy(path, data):
+            return tables.parse_npy(data)
+        text = decode_text(data, lenient=True)
+        return _parse(text) if _OBJECT.search(text, 0, 4096) else tables.parse_table(text)
 
 
 def from_taps(taps: Array) -> Filter:

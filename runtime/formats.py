@@ -14,6 +14,7 @@ Chunk: TypeAlias = NDArray[Any]
 SampleType: TypeAlias = Literal["float32", "float64", "complex64", "complex128"]
 
 _DTYPES = {name: np.dtype(name) for name in get_args(SampleType)}
+_CHANNELS_IN_A_FULL_CHUNK = 8
 _CHANNEL_TAGS = ("black", "speakers")
 
 
@@ -139,8 +140,8 @@ class ImageFormat(_Format, frozen=True, kw_only=True, tag="image"):
         return [p.reshape(shape) for p, shape in zip(flat_planes, self.plane_shapes, strict=True)]
 
     def __str__(self) -> str:
-        subsampled = ", subsampled" if self.subsampling else ""
-        return f"{self.columns}x{self.rows}, {self.channels} ch{subsampled}, {self.dtype}"
+        layout = {None: "", (1, 1): ", planar"}.get(self.subsampling, ", subsampled")
+        return f"{self.columns}x{self.rows}, {self.channels} ch{layout}, {self.dtype}"
 
 
 Format: TypeAlias = SignalFormat | ImageFormat
@@ -178,6 +179,13 @@ def as_chunk(array: Chunk, format: Format) -> Chunk:
     if array.dtype.kind == "c" and not format.is_complex:
         raise TapmillError(f"complex samples do not fit a stream of {format}")
     return np.array(array, format.dtype, order="C")
+
+
+def narrowed_chunk(chunk_samples: int, channels: int) -> int:
+    """How many samples a source gives at a time: fewer if they are wide, to keep memory small."""
+    if channels <= _CHANNELS_IN_A_FULL_CHUNK:
+        return chunk_samples
+    return min(chunk_samples, (1 << 16) * _CHANNELS_IN_A_FULL_CHUNK // channels)
 
 
 def rate_ratio(before: Format, after: Format) -> float:

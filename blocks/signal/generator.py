@@ -1,7 +1,7 @@
 """What the sources that compute their signal share."""
 
 from ...runtime.block import Source
-from ...runtime.formats import Chunk, SampleType, SignalFormat
+from ...runtime.formats import Chunk, SampleType, SignalFormat, narrowed_chunk
 from ...runtime.parameters import parameter
 
 # Each source declares these after its own parameters, which then come first in a call.
@@ -34,8 +34,8 @@ class Generator(Source):
         return format.replace(length=round(length))
 
     def process(self) -> Chunk | None:
-        count, length = self.conditions.chunk_samples, self.output_formats[0].length
-        if length is not None:
+        count = narrowed_chunk(self.conditions.chunk_samples, self.channels)
+        if (length := self.output_formats[0].length) is not None:
             count = min(count, length - self._position)
         if not count:
             return None

@@ -15,7 +15,7 @@ _FLOOR_DB, _TOP_DB = -140, -20
 
 def draw_spectra(signals: Mapping[str, Chunk], rate_hz: float, path: Path) -> None:
     with picture(path, (11, 6.4)) as figure:
-        top, bottom = figure.subfigures(2)
+        top, bottom = np.ravel(figure.subfigures(2, squeeze=False))
         averages = bottom.subplots()
         panels = top.subplots(1, len(signals), sharey=True)
         for panel, (title, signal) in zip(panels, signals.items(), strict=True):

@@ -8,14 +8,11 @@ import numpy as np
 
 from ....common import limits
 from ....common.errors import TapmillError
-from ....runtime.formats import Chunk, SignalFormat
+from ....runtime.formats import Chunk, SignalFormat, narrowed_chunk
 from ..byte_streams import ByteSource
 from ..protocol import Reader, ReadOptions, WriteOptions, Writer
 from . import conversion
 from .encodings import Encoding, choose_encoding
-
-#: Chunks have fewer samples past this many channels, so that memory stays small.
-_CHANNELS_IN_A_FULL_CHUNK = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +57,7 @@ class SignalReader(Reader):
         raise NotImplementedError
 
     def chunk_items(self, chunk_samples: int) -> int:
-        fitting = (1 << 16) * _CHANNELS_IN_A_FULL_CHUNK // self.layout.values_per_sample
-        is_wide = self.layout.values_per_sample > _CHANNELS_IN_A_FULL_CHUNK
-        return min(chunk_samples, fitting) if is_wide else chunk_samples
+        return narrowed_chunk(chunk_samples, self.layout.values_per_sample)
 
     def read(self, items: int) -> Chunk | None:
         values = self.read_values(items)
