@@ -128,6 +128,13 @@ class ImageFormat(_Format, frozen=True, kw_only=True, tag="image"):
         return (self.columns, self.channels)
 
     @property
+    def black(self) -> Chunk:
+        """Each channel's value for black, which in YUV video is not 0."""
+        levels = self.tags.get("black")
+        fits = isinstance(levels, list | tuple) and len(levels) == self.channels
+        return np.array(levels, float) if fits else np.zeros(self.channels)
+
+    @property
     def items_per_frame(self) -> int:
         return 1 if self.subsampling else self.rows
 

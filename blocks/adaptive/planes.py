@@ -8,7 +8,6 @@ import numpy as np
 from ...common import limits
 from ...common.errors import TapmillError
 from ...runtime.formats import Chunk, ImageFormat
-from ..image.base import _black
 from ..kernels.fixed.arithmetic import Arithmetic
 from .engine import Engine
 
@@ -66,7 +65,7 @@ class Planes:
                 "give the input as many, or one"
             )
         self._formats, self._arithmetic, reference = formats, arithmetic, formats[1]
-        self._blacks = [_black(format) for format in formats]
+        self._blacks = [format.black for format in formats]
         if arithmetic:
             step = arithmetic.fixed.data_step
             self._blacks = [np.rint(black / step) * step for black in self._blacks]

@@ -162,8 +162,8 @@ class ImageFilterBlock(ArithmeticBlock):
             arithmetic=self._arithmetic,
         )
         if format.subsampling:
-            return Planar(make, format, picture, _black(format))
-        return make(picture, _black(format), format.has_alpha and format.channels > 1)
+            return Planar(make, format, picture, format.black)
+        return make(picture, format.black, format.has_alpha and format.channels > 1)
 
 
 def _aligned_response(filter: ImageFilter, shifts: list[int]) -> Chunk:
@@ -172,10 +172,3 @@ def _aligned_response(filter: ImageFilter, shifts: list[int]) -> Chunk:
     grids = np.meshgrid(*[spread] * len(shifts), indexing="ij", sparse=True)
     turns = sum(shift * grid for shift, grid in zip(shifts, grids, strict=True))
     return filter.response(*grids) * np.exp(2j * np.pi * turns)
-
-
-def _black(format: ImageFormat) -> Chunk:
-    """Each channel's value for black. A tag that does not fit the channels is out of date."""
-    levels = format.tags.get("black")
-    fits = isinstance(levels, list | tuple) and len(levels) == format.channels
-    return np.array(levels, float) if fits else np.zeros(format.channels)

@@ -25,7 +25,10 @@ class Combining(Block):
     )
 
     accepts = (SignalFormat, ImageFormat)
-    pads_inputs = True
+
+    @property
+    def pads_inputs(self) -> bool:  # type: ignore[override]
+        return isinstance(self.input_formats[0], SignalFormat)
 
     @property
     def inputs(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -34,9 +37,12 @@ class Combining(Block):
     def prepare(self, *formats: Format) -> Format:
         """Sample by sample, where one channel may stand for all."""
         widest = max(formats, key=lambda format: format.channels)
-        if any(format.channels not in (1, widest.channels) for format in formats):
+        fitting = (
+            (widest.channels,) if getattr(widest, "subsampling", None) else (1, widest.channels)
+        )
+        if any(format.channels not in fitting for format in formats):
             counts = " and ".join(str(format.channels) for format in formats)
-            raise TapmillError(f"its inputs have {counts} channels; give each the same, or one")
+            raise TapmillError(f"its inputs have {counts} channels; give each the same number")
         return combined(widest, formats)
 
 

@@ -1,18 +1,19 @@
-from ...runtime.formats import Chunk, Format, ImageFormat, SignalFormat
+from ...runtime.formats import Chunk, Format, SignalFormat
 from ...runtime.parameters import parameter
-from ..arithmetic_block import ArithmeticBlock
 from ..kernels.crossfade import Crossfade
 from ..kernels.fixed.filters import FixedGain
 from ..kernels.ramp import Ramp, ramp_samples
+from .pointwise import Pointwise
 
 
-class Gain(ArithmeticBlock):
-    """Scale a signal or an image: y = factor * 10^(gain_db / 20) * x."""
+class Gain(Pointwise):
+    """Scale a signal or an image: y = factor * 10^(gain_db / 20) * x.
+
+    A picture is taken as its difference from black, and keeps its opacity.
+    """
 
     gain_db: float = parameter("Gain.", default=0, live=True, minimum=-200, maximum=200)
     factor: float = parameter("A further, linear gain; negative inverts.", default=1, live=True)
-
-    accepts = (SignalFormat, ImageFormat)
 
     def prepare(self, format: Format) -> Format:
         length = ramp_samples(format.rate_hz) if isinstance(format, SignalFormat) else 1
@@ -22,7 +23,7 @@ class Gain(ArithmeticBlock):
             self._fixed = Crossfade(engine, getattr(format, "rate_hz", None), self._arithmetic)
         return format
 
-    def process(self, chunk: Chunk) -> Chunk:
+    def _compute(self, chunk: Chunk) -> Chunk:
         if self._arithmetic:
             return self._leave(self._fixed.process(self._enter(chunk)))
         if self._gain.is_moving and isinstance(self.input_formats[0], SignalFormat):

@@ -8,7 +8,7 @@ from .combining import Combining, combined
 class Merge(Combining):
     """Put the channels of several streams side by side, in the order of the inputs.
 
-    An input that ends early goes on as zeros.
+    A signal that ends early goes on as zeros.
     """
 
     honours_fixed = True

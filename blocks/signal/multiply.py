@@ -4,14 +4,15 @@ import numpy as np
 
 from ...common.fixed_point import check_sum_fits
 from ...runtime.formats import Chunk, Format
-from ..arithmetic_block import ArithmeticBlock
 from .combining import Combining, as_parts
+from .pointwise import Pointwise
 
 
-class Multiply(Combining, ArithmeticBlock):
+class Multiply(Combining, Pointwise):
     """Multiply signals or images: y = x1 * x2 * ...
 
-    A one-channel input multiplies every channel. An input that ends early goes on as zeros.
+    A one-channel input multiplies every channel. A signal that ends early goes on as zeros.
+    Pictures are taken as their difference from black, and the first opacity is kept.
     """
 
     def prepare(self, *formats: Format) -> Format:
@@ -20,7 +21,7 @@ class Multiply(Combining, ArithmeticBlock):
             check_sum_fits(products << (fixed.data_bits - 1), fixed.data_bits, fixed.fraction_bits)
         return super().prepare(*formats)
 
-    def process(self, *chunks: Chunk) -> Chunk:
+    def _compute(self, *chunks: Chunk) -> Chunk:
         if not self._arithmetic:
             return functools.reduce(np.multiply, chunks)
         factors = as_parts(chunks, self.output_formats[0], self._arithmetic)

@@ -4,7 +4,7 @@ from scipy import signal, stats
 
 from support.rig import IQ, STEREO, drain, noise
 from tapmill import blocks
-from tapmill.runtime import TapmillError
+from tapmill.runtime import Conditions, FixedPoint, Graph, ImageFormat, TapmillError
 
 X, Z = noise(STEREO, 2000), noise(IQ, 2000)[:, 0]
 
@@ -59,3 +59,39 @@ def test_noise_is_white_and_gaussian_at_its_level(iq):
     assert abs(np.corrcoef(y.T)[0, 1]) < 0.01
     _, density = signal.welch(y[:, 0], nperseg=32, detrend=False, return_onesided=False)
     assert density.max() / density.min() < 1.1
+
+
+@pytest.mark.parametrize("fixed", [None, FixedPoint()], ids=["float", "fixed"])
+def test_video_is_scaled_and_added_about_its_black_and_keeps_its_opacity(fixed):
+    format = ImageFormat(rows=2, columns=2, channels=4, subsampling=(2, 2), has_alpha=True)
+    format = format.replace(tags={"black": [1 / 16, 0.5, 0.5, 0]})
+
+    def frame(luma, blue, opacity):
+        return np.array([[luma] * 4 + [blue, 0.5] + [opacity] * 4], "float32")
+
+    def run(block, *frames):
+        block.configure(*[format] * len(frames), conditions=Conditions(fixed=fixed))
+        return block(*frames)
+
+    first, second = frame(9 / 16, 0.75, 1), frame(3 / 16, 0.375, 0.25)
+    np.testing.assert_array_equal(run(blocks.Gain(factor=0.5), first), frame(5 / 16, 0.625, 1))
+    np.testing.assert_array_equal(run(blocks.Add(), first, second), frame(11 / 16, 0.625, 1))
+
+
+def test_a_mask_multiplies_colour_but_not_opacity():
+    colour = ImageFormat(rows=1, columns=1, channels=4, has_alpha=True)
+    multiply = blocks.Multiply()
+    multiply.configure(colour.with_channels(1), colour)
+    result = multiply(np.full((1, 1, 1), 0.5), np.array([[[1, 0.5, 0, 0.75]]]))
+    assert result.ravel().tolist() == [0.5, 0.25, 0, 0.75]
+
+
+def test_videos_of_different_length_are_not_padded():
+    graph = Graph()
+    for name, count in (("short", 2), ("long", 3)):
+        graph.add(name, blocks.ArraySource(np.ones((count, 4, 4, 1)), kind="image"))
+    graph.add("add", blocks.Add())
+    graph.add("out", blocks.ArraySink())
+    graph.link("short -> add -> out", "long -> add.input2")
+    with pytest.raises(TapmillError, match="'input1' ended after 2 frames"):
+        graph.run()
