@@ -1,3 +1,4 @@
+from .adaptive.design import design_by_adaptation as design_by_adaptation
 from .image.fir_2d import Fir2d as Fir2d
 from .image.fm_lms import FmLms as FmLms
 from .image.fornasini_marchesini import FornasiniMarchesini as FornasiniMarchesini

@@ -9,7 +9,7 @@ from .kernels.fixed.arithmetic import Arithmetic, for_pixels
 
 
 class ArithmeticBlock(Block):
-    """A block with one output, whose engines take what `_enter` gives and give what `_leave` takes.
+    """A block whose engines take what `_enter` gives and give what `_leave` takes.
 
     Those are data words if there is an `_arithmetic`, and otherwise the samples themselves.
     """
@@ -22,9 +22,9 @@ class ArithmeticBlock(Block):
         if fixed and any(isinstance(format, ImageFormat) for format in formats):
             fixed = for_pixels(fixed)
         self._arithmetic = Arithmetic(fixed) if fixed else None
-        (output,) = super().configure(*formats, conditions=conditions)
+        super().configure(*formats, conditions=conditions)
         if self._arithmetic:
-            self.output_formats = (self._arithmetic.stream_format(output),)
+            self.output_formats = tuple(map(self._arithmetic.stream_format, self.output_formats))
         return self.output_formats
 
     def statistics(self) -> dict[str, Any]:

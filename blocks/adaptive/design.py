@@ -13,7 +13,7 @@ from ...common.values import convert
 from ...designers.catalogue import FilterSource
 from ...designers.image.arguments import Table, documented, per_axis, read_array
 from ...designers.image.filters import FornasiniMarchesiniFilter, StateSpaceFilter, fit_to
-from ...designers.image.reduction import _centre, state_space
+from ...designers.image.reduction import centre_of_mass, state_space
 from ...runtime.formats import Chunk, ImageFormat
 from ..image.fm_lms import FmLms, Rule, Scan
 from ..kernels.image_engine import settling_pixels
@@ -71,7 +71,7 @@ def design_by_adaptation(
     peak = np.abs(wanted).max()
     scale = peak * np.linalg.norm(wanted / peak)
     wanted = wanted / scale
-    delays = _centre(wanted) if delay is None else per_axis(delay, float, "delay")
+    delays = centre_of_mass(wanted) if delay is None else per_axis(delay, float, "delay")
     if keep_dc and abs(wanted.sum()) < 0.01 * np.abs(wanted).sum():
         raise TapmillError("the kernel's DC gain is too near 0 to be kept by scaling")
 

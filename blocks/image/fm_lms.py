@@ -13,14 +13,13 @@ from ...designers.catalogue import FilterSource
 from ...designers.filter_file import save_filter
 from ...designers.image.arguments import documented, per_axis
 from ...designers.image.filters import FornasiniMarchesiniFilter
-from ...runtime.block import Block
 from ...runtime.formats import Chunk, ImageFormat
 from ...runtime.parameters import parameter
 from ..adaptive.checkpoint import load_checkpoint, save_checkpoint
 from ..adaptive.engine import Engine
 from ..adaptive.models import embedded, stable_filter, starting_table
 from ..adaptive.planes import Planes
-from ..kernels.fixed.arithmetic import Arithmetic
+from ..arithmetic_block import ArithmeticBlock
 from ..kernels.lms.layout import Method
 
 # The kernels number these in the same order.
@@ -28,7 +27,7 @@ Scan: TypeAlias = Literal["horizontal", "vertical", "diagonal"]
 Rule: TypeAlias = Literal["normalised", "plain", "gauss-newton"]
 
 
-class FmLms(Block):
+class FmLms(ArithmeticBlock):
     """Learn the 2-D recursive filter that turns `input` into `reference`, while filtering.
 
     The model is x = A1 x(i-1, j) + A2 x(i, j-1) + b1 u(i-1, j) + b2 u(i, j-1), y = c x + d u.
@@ -96,7 +95,6 @@ class FmLms(Block):
     inputs = ("input", "reference")
     outputs = ("output", "error")
     accepts = (ImageFormat,)
-    honours_fixed = True
 
     def prepare(self, input: ImageFormat, reference: ImageFormat) -> tuple[ImageFormat, ...]:
         self._check_options(input, reference)
@@ -110,8 +108,7 @@ class FmLms(Block):
         scan, rule = get_args(Scan).index(self.scan), get_args(Rule).index(self.rule)
         method = Method(scan, rule, self.reduced, self.stored, self.guard)
         output = reference.replace(dtype=np.result_type(input.dtype, reference.dtype).name)
-        fixed = self.conditions.fixed
-        arithmetic = self._arithmetic = Arithmetic(fixed) if fixed else None
+        arithmetic = self._arithmetic
         if arithmetic:
             output = arithmetic.stream_format(output)
         planes = Planes(
@@ -125,7 +122,7 @@ class FmLms(Block):
             "rule": self.rule,
             "reduced": self.reduced,
             "delay": [down, across],
-            "fixed": fixed and dataclasses.asdict(fixed),
+            "fixed": arithmetic and dataclasses.asdict(arithmetic.fixed),
         }
         frames = load_checkpoint(self.resume, self._settings, planes.engines) if self.resume else 0
         self._frame_items = output.items_per_frame
@@ -178,6 +175,7 @@ class FmLms(Block):
         self._write_checkpoint()
         if self.save:
             save_filter(self.filter, self.save)
+        super().commit()
 
     def files_written(self) -> Sequence[Path]:
         return [path for path in (self.save, self.checkpoint) if path]
@@ -186,8 +184,7 @@ class FmLms(Block):
         own, *others = (engine.statistics() for engine in self._planes.engines)
         for name in ("guard_events", "rollbacks"):
             own[name] += sum(other[name] for other in others)
-        words = self._arithmetic.statistics() if self._arithmetic else {}
-        return {"frames": self._items // self._frame_items} | own | words
+        return {"frames": self._items // self._frame_items} | own | super().statistics()
 
     @property
     def filter(self) -> FornasiniMarchesiniFilter:

@@ -20,8 +20,8 @@ def _target_features() -> str:
     return binding.get_host_cpu_features().flatten()
 
 
-_FEATURES = _target_features().split(",")
-REGISTER_BYTES = 64 if "+avx512f" in _FEATURES else 32 if "+avx" in _FEATURES else 16
+TARGET_FEATURES = _target_features().split(",")
+REGISTER_BYTES = 64 if "+avx512f" in TARGET_FEATURES else 32 if "+avx" in TARGET_FEATURES else 16
 
 
 class Vector(types.Type):
@@ -38,7 +38,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+def vector_address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     register = context.get_value_type(Vector(array_type.dtype))
     return builder.bitcast(builder.gep(data, [index]), register.as_pointer())
@@ -57,7 +57,7 @@ def lanes(_typing: Any, array: Any) -> Any:
 @intrinsic
 def load(_typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments), align=1)
+        return builder.load(vector_address(context, builder, array, *arguments), align=1)
 
     return Vector(array.dtype)(array, types.intp), generate
 
@@ -65,7 +65,9 @@ def load(_typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=1)
+        builder.store(
+            arguments[2], vector_address(context, builder, array, *arguments[:2]), align=1
+        )
 
     return types.void(array, types.intp, Vector(array.dtype)), generate
 
@@ -102,7 +104,7 @@ for _instruction in ("add", "sub", "mul"):
     _define_operator(getattr(operator, "i" + _instruction), _instruction)
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def call_llvm(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
@@ -115,19 +117,21 @@ _FLUSH_TO_ZERO_BITS = 0x8040 if _IS_X86 else 1 << 24
 def _read_float_mode(builder: Any) -> Any:
     word = ir.IntType(64)
     if not _IS_X86:
-        return _call(builder, "llvm.aarch64.get.fpcr", word) if _IS_ARM else word(0)
+        return call_llvm(builder, "llvm.aarch64.get.fpcr", word) if _IS_ARM else word(0)
     slot = cgutils.alloca_once(builder, cgutils.int32_t)
-    _call(builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), builder.bitcast(slot, cgutils.voidptr_t))
+    call_llvm(
+        builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), builder.bitcast(slot, cgutils.voidptr_t)
+    )
     return builder.zext(builder.load(slot), word)
 
 
 def _write_float_mode(builder: Any, mode: Any) -> None:
     if _IS_ARM:
-        _call(builder, "llvm.aarch64.set.fpcr", ir.VoidType(), mode)
+        call_llvm(builder, "llvm.aarch64.set.fpcr", ir.VoidType(), mode)
     elif _IS_X86:
         slot = cgutils.alloca_once_value(builder, builder.trunc(mode, cgutils.int32_t))
         address = builder.bitcast(slot, cgutils.voidptr_t)
-        _call(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), address)
+        call_llvm(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), address)
 
 
 @intrinsic

@@ -10,7 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ...runtime.formats import Chunk
-from .simd import REGISTER_BYTES, Vector, _address
+from .simd import REGISTER_BYTES, Vector, vector_address
 
 _DOUBLES = Vector(types.float64)
 
@@ -26,7 +26,9 @@ def aligned(array: Chunk) -> Chunk:
 
 def _doubles_address(context: Any, builder: Any, array_type: Any, *place: Any) -> Any:
     stored = ir.VectorType(context.get_value_type(array_type.dtype), _DOUBLES.lanes)
-    return builder.bitcast(_address(context, builder, array_type, *place), stored.as_pointer())
+    return builder.bitcast(
+        vector_address(context, builder, array_type, *place), stored.as_pointer()
+    )
 
 
 @intrinsic

@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .compiler import inlined
-from .simd import Vector, _address, _call, lanes, load, splat, store
+from .simd import Vector, call_llvm, lanes, load, splat, store, vector_address
 from .simd_mixed import shuffle
 
 _WORD = cgutils.int32_t
@@ -38,9 +38,11 @@ def _load_masked(_typing: Any, array: Any, index: Any, count: Any) -> Any:
     vector = Vector(array.dtype)
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, array, *arguments[:2])
+        address = vector_address(context, builder, array, *arguments[:2])
         mask, zeros = _first_lanes(builder, arguments[2], vector), address.type.pointee(None)
-        return _call(builder, _masked("load", vector), zeros.type, address, _WORD(1), mask, zeros)
+        return call_llvm(
+            builder, _masked("load", vector), zeros.type, address, _WORD(1), mask, zeros
+        )
 
     return vector(array, types.intp, types.intp), generate
 
@@ -48,10 +50,10 @@ def _load_masked(_typing: Any, array: Any, index: Any, count: Any) -> Any:
 @intrinsic
 def _store_masked(_typing: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, array, *arguments[:2])
+        address = vector_address(context, builder, array, *arguments[:2])
         mask = _first_lanes(builder, arguments[2], vector)
         name = _masked("store", vector)
-        _call(builder, name, ir.VoidType(), arguments[3], address, _WORD(1), mask)
+        call_llvm(builder, name, ir.VoidType(), arguments[3], address, _WORD(1), mask)
 
     return types.void(array, types.intp, types.intp, vector), generate
 
@@ -73,7 +75,7 @@ def store_some(array: Any, index: int, count: int, vector: Any) -> None:
 def _addresses(context: Any, builder: Any, kind: Any, arguments: Any, count: int) -> list[Any]:
     array, start, stride = arguments
     indices = (builder.add(start, builder.mul(stride, stride.type(k))) for k in range(count))
-    return [_address(context, builder, kind, array, index) for index in indices]
+    return [vector_address(context, builder, kind, array, index) for index in indices]
 
 
 @intrinsic
@@ -197,9 +199,11 @@ def prefetch(_typing: Any, array: Any, index: Any) -> Any:
     """Start bringing an element toward the core. An index out of range is harmless."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        address = builder.bitcast(_address(context, builder, array, *arguments), cgutils.voidptr_t)
+        address = builder.bitcast(
+            vector_address(context, builder, array, *arguments), cgutils.voidptr_t
+        )
         for_reading, second_level, as_data = _WORD(0), _WORD(2), _WORD(1)
         arguments = (address, for_reading, second_level, as_data)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), *arguments)
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), *arguments)
 
     return types.void(array, types.intp), generate

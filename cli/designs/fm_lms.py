@@ -5,17 +5,15 @@ from typing import Annotated
 
 import typer
 
+from ... import blocks, designers
 from ..adapter_options import Initial, Reduced, Rule, Scan, States, Step
+from ..designing import design_command
 from ..image_options import KeepDc
-from ..lists import ListsCommand
-from ..options import FilterOutput, Json, Plot
-from ..reports import deliver_design
-from ..waiting import waiting
 
 app = typer.Typer()
 
 
-@app.command("fm-lms", cls=ListsCommand)
+@design_command(app, "fm-lms")
 def fm_lms(
     kernel: Annotated[Path, typer.Option(metavar="FILE", help="A table: text, CSV or .npy.")],
     states: States = None,
@@ -41,26 +39,19 @@ def fm_lms(
     error: Annotated[
         float, typer.Option(metavar="PERCENT", help="Largest error, tail included.")
     ] = 50,
-    output: FilterOutput = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+) -> "designers.Filter":
     """A recursion for a 2-D kernel, separable or not, found by adaptation."""
-    from ...blocks.adaptive.design import design_by_adaptation
-
-    with waiting("adapting"):
-        filter = design_by_adaptation(
-            kernel=kernel,
-            states=states,
-            padding=padding,
-            repeats=repeats,
-            step=step,
-            rule=rule,
-            scan=scan,
-            reduced=reduced,
-            initial=initial,
-            delay=tuple(delay) if delay else None,
-            keep_dc=keep_dc,
-            error_percent=error,
-        )
-    deliver_design(filter, output, plot, as_json)
+    return blocks.design_by_adaptation(
+        kernel=kernel,
+        states=states,
+        padding=padding,
+        repeats=repeats,
+        step=step,
+        rule=rule,
+        scan=scan,
+        reduced=reduced,
+        initial=initial,
+        delay=tuple(delay) if delay else None,
+        keep_dc=keep_dc,
+        error_percent=error,
+    )

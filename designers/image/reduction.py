@@ -51,7 +51,9 @@ def state_space(
         raise TapmillError(f"the error must be from 0.0001 to below 100 %, not {error_percent:g}")
     scale = np.abs(wanted).max()  # Squares of the values must neither overflow nor vanish.
     wanted = wanted / scale
-    delays = _centre(wanted) if delay is None else per_axis(delay, float, "delay", wanted.ndim)
+    delays = (
+        centre_of_mass(wanted) if delay is None else per_axis(delay, float, "delay", wanted.ndim)
+    )
 
     @cache
     def design(orders: _Order) -> StateSpaceFilter:
@@ -111,7 +113,7 @@ def _search(kernel: Array, is_good: Callable[[_Order], bool]) -> _Order:
     return orders
 
 
-def _centre(kernel: Array) -> tuple[float, ...]:
+def centre_of_mass(kernel: Array) -> tuple[float, ...]:
     """The centre of mass, to the nearest pixel unless it lies halfway between two."""
     smooths = abs(kernel.sum()) > 0.9 * np.abs(kernel).sum()
     mass = np.abs(kernel) if smooths else kernel**2

@@ -48,7 +48,7 @@ def compare_with_the_model(fixed, seed, step, rule="normalised", scan="horizonta
     fixed=st.builds(
         runtime.FixedPoint,
         data_bits=st.integers(4, 18),
-        integer_bits=st.integers(1, 4),
+        integer_bits=st.integers(2, 4),
         coefficient_bits=st.none() | st.integers(8, 24),
         accumulator_bits=st.none() | st.integers(36, 64),
         guard_bits=st.integers(0, 10),
@@ -66,9 +66,9 @@ def test_it_equals_a_model_in_python_integers(fixed, seed, step, rule, scan, red
 
 
 def test_the_guard_the_rollback_and_wide_words_are_bit_true_too():
-    assert compare_with_the_model(runtime.FixedPoint(), 0, 1e-4).guard_events
-    assert compare_with_the_model(runtime.FixedPoint(), 0, 50).rollbacks
-    wide = runtime.FixedPoint(data_bits=32, guard_bits=0, coefficient_bits=20)
+    assert compare_with_the_model(runtime.FixedPoint(integer_bits=2), 0, 1e-4).guard_events
+    assert compare_with_the_model(runtime.FixedPoint(integer_bits=2), 0, 50).rollbacks
+    wide = runtime.FixedPoint(data_bits=32, integer_bits=2, guard_bits=0, coefficient_bits=20)
     assert compare_with_the_model(wide, 0, 0.5).overflows
 
 

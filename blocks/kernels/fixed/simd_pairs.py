@@ -6,7 +6,7 @@ from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic
 
-from ..simd import _FEATURES, REGISTER_BYTES, _call
+from ..simd import REGISTER_BYTES, TARGET_FEATURES, call_llvm
 
 _FEATURE, _INSTRUCTION = {
     64: ("+avx512bw", "llvm.x86.avx512.pmaddw.d.512"),
@@ -25,14 +25,14 @@ def add_pair_products(_typing: Any, total: Any, left: Any, right: Any) -> Any:
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         sums, *factors = arguments
-        if "+avx512vnni" in _FEATURES:  # Left to itself, LLVM splits this instruction in two.
+        if "+avx512vnni" in TARGET_FEATURES:  # Left to itself, LLVM splits this instruction in two.
             binding.initialize_native_asmparser()
             signature = ir.FunctionType(sums.type, [sums.type] * 3)
             return builder.asm(signature, "vpdpwssd $3, $2, $0", "=v,0,v,v", arguments, False)
-        if _FEATURE in _FEATURES:
+        if _FEATURE in TARGET_FEATURES:
             words = ir.VectorType(ir.IntType(16), 2 * total.lanes)
             operands = (builder.bitcast(factor, words) for factor in factors)
-            return builder.add(sums, _call(builder, _INSTRUCTION, sums.type, *operands))
+            return builder.add(sums, call_llvm(builder, _INSTRUCTION, sums.type, *operands))
         half = _every_lane(sums, 16)
         lows = (builder.ashr(builder.shl(factor, half), half) for factor in factors)
         highs = (builder.ashr(factor, half) for factor in factors)
