@@ -2,7 +2,7 @@
 
 import { element, withPrefix } from "./tools.js?token={{token}}";
 
-const READINGS_KEPT = 12;
+const READINGS_KEPT = 8;
 
 export class Figures {
   constructor(root, isLive) {

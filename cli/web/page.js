@@ -6,7 +6,7 @@ import { Figures } from "./figures.js?token={{token}}";
 import { Scope } from "./scope.js?token={{token}}";
 import { Refusal, ask } from "./tools.js?token={{token}}";
 
-const VIEW_MS = 50, STATE_MS = 300;
+const VIEW_MS = 50, STATE_MS = 500;
 const byId = (id) => document.getElementById(id);
 
 const graph = await ask("graph");

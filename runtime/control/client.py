@@ -111,8 +111,8 @@ def _choose(wanted: str | None, ids: list[str]) -> str:
 def _ask(path: Path, command: str, patience_seconds: float = _ANSWER_SECONDS, **fields: Any) -> Any:
     request = {"version": VERSION, "command": command, **fields}
     deadline = time.monotonic() + patience_seconds
-    socket: zmq.Socket[bytes]
-    with zmq.Context.instance().socket(zmq.REQ) as socket:
+    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
+    with context.socket(zmq.REQ) as socket:
         socket.linger = 0
         socket.connect(f"ipc://{path}")
         socket.send(msgspec.json.encode(request, enc_hook=_as_list))

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from ....runtime.formats import Chunk
+from ...kernels.clipping import count_beyond
 from .ring import Ring, Wakeup
 
 # Long enough that a slow disk loses nothing. What is played stays short regardless: see Playback.
 _CAPACITY_SECONDS = 4
 _LEVEL_SECONDS = 0.25
-# The top code of a 16-bit converter.
-_CLIPPING = 32767 / 32768
+# Just below the top code of a 16-bit converter.
+_CLIPPING = 32766.5 / 32768
 
 
 class Capture:
@@ -22,6 +23,7 @@ class Capture:
         self.device_overruns = 0
         self._overruns = self._dropped = self._clipped = 0
         self._is_overflowing = False
+        self.take(0)  # Compiles the kernel.
 
     def record(self, block: Chunk) -> None:
         """Called by the device."""
@@ -37,9 +39,7 @@ class Capture:
     def take(self, count: int) -> Chunk:
         chunk = np.empty((count, self.ring.channels), np.float32)
         self.ring.read(chunk)
-        magnitudes = np.abs(chunk).ravel()
-        if magnitudes[magnitudes.argmax()] >= _CLIPPING:  # argmax is the quickest reduction.
-            self._clipped += int(np.count_nonzero(magnitudes >= _CLIPPING))
+        self._clipped += count_beyond(chunk, _CLIPPING)
         return chunk
 
     def statistics(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....runtime.formats import Chunk
+from ...kernels.clipping import count_beyond
 from .ring import Ring, Wakeup
 
 _BACKLOG_SECONDS = 4
@@ -41,6 +42,7 @@ class Playback:
         length = min(_SPLICE_SAMPLES, block_samples)
         self._fade_out = np.linspace(1, 0, length, dtype=np.float32)[:, np.newaxis]
         self._before_skip = np.empty((length, channels), np.float32)
+        count_beyond(self._fade_out[:0].copy(), 1.0)  # Compiles the kernel.
 
     def play(self, block: Chunk, now_seconds: float) -> None:
         """Called by the device, to have `block` filled."""
@@ -64,9 +66,9 @@ class Playback:
     def write(self, chunk: Chunk) -> None:
         """Never waits. What lies beyond full scale is clipped, and what does not fit is dropped."""
         ring = self.ring
-        magnitudes = np.abs(chunk).ravel()
-        if not magnitudes[magnitudes.argmax()] <= 1:  # A NaN is found too.
-            self._clipped += int(np.count_nonzero(~(magnitudes <= 1)))
+        chunk = chunk.astype(np.float32, copy=False)
+        if clipped := count_beyond(chunk, 1.0):
+            self._clipped += clipped
             chunk = np.nan_to_num(chunk).clip(-1, 1)
         if self._is_dry:
             self.lead_in(max(0, self.margin - ring.fill))
