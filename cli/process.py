@@ -17,7 +17,8 @@ def run() -> None:
     from .main import main
 
     status = main()
-    gc.freeze()  # Spares the interpreter a last collection on its way out.
+    if "soxr" not in sys.modules:  # It reports each resampler that is never collected as a leak.
+        gc.freeze()  # Spares the interpreter a last collection on its way out.
     sys.exit(status)
 
 

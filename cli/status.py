@@ -61,7 +61,7 @@ def status_view(terminal: TextIO) -> Iterator[Callable[[Statistics], None]]:
             heading, *rows = status_lines(statistics)
             text = Text.assemble((heading, "bold"), "\n", "\n".join(rows), no_wrap=True)
             text.highlight_regex("[\N{FULL BLOCK}\N{MEDIUM SHADE}]+", "green")
-            labels = "|".join(key.replace("_", " ") for key in FAULTS)
+            labels = "|".join(key.replace("_", " ") for key in (*FAULTS, "overflows"))
             text.highlight_regex(rf"({labels}) [1-9][\d,]*", "bold red")
             live.update(text, refresh=True)
 

@@ -20,6 +20,7 @@ class Limit:
 CHANNELS = Limit(1024, "channels")
 RATE_HZ = Limit(10**11, "samples a second")
 CHUNK_SAMPLES = Limit(1 << 22, "samples in a chunk")
+AUDIO_BLOCK_SAMPLES = Limit(1 << 16, "samples in a block of live audio")
 TAPS = Limit(1 << 20, "FIR taps")
 IIR_ORDER = Limit(1024, "poles or zeros in an IIR filter")
 FLAT_DELAY_ORDER = Limit(128, "poles or zeros in a flat-delay design")

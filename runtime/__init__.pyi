@@ -4,6 +4,8 @@ from .block import Sink as Sink
 from .block import Source as Source
 from .compose import Chain as Chain
 from .compose import Function as Function
+from .control.client import Control as Control
+from .control.server import ControlServer as ControlServer
 from .formats import Chunk as Chunk
 from .formats import ImageFormat as ImageFormat
 from .formats import SignalFormat as SignalFormat

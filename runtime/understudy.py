@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import TapmillError
+from ..common.fixed_point import FixedPoint
 from .block import Block
 from .formats import Chunk
 
 _FADE_SAMPLES = 960
+_SHARE_BITS = 15
 _REHEARSED_CHUNKS = 64
 # A copy that falls this much further behind as it tries to catch up is slower than the stream.
 _HOPELESS_CHUNKS = 1000
@@ -54,6 +56,8 @@ class Understudy:
         if self._faded_samples >= _FADE_SAMPLES:
             self._has_faded.set()
         new: Chunk = self._copy.process(*chunks)
+        if fixed := self._block.conditions.fixed:
+            return _blend_words(old, new, remaining[:, np.newaxis], fixed)
         return (new + remaining[:, np.newaxis] * (old - new)).astype(new.dtype)
 
     def fade_to(self, name: str, value: Any) -> None:
@@ -81,3 +85,12 @@ class Understudy:
         with suppress(TapmillError):  # Zero is not a valid value for every input.
             for _ in range(_REHEARSED_CHUNKS):
                 spare.process(*zeros)
+
+
+def _blend_words(old: Chunk, new: Chunk, old_share: Chunk, fixed: FixedPoint) -> Chunk:
+    """In integers, with one rounding."""
+    real_type, whole = new.real.dtype, 1 << _SHARE_BITS
+    weight = np.rint(old_share * whole).astype(np.int64)
+    before, after = ((x.view(real_type) / fixed.data_step).astype(np.int64) for x in (old, new))
+    words: Any = fixed.round_off(before * weight + after * (whole - weight), _SHARE_BITS)
+    return (words * fixed.data_step).astype(real_type).view(new.dtype)

@@ -28,6 +28,9 @@ def each(pages):
 @each([page for page in PAGES if steps(page)])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(lay_out(tmp_path))
+    if page.name == "README.md":  # Its reader is in a clone, and has run `make demo`.
+        lay_out(tmp_path / "configs")
+        lay_out(tmp_path / "demo")
     shell_code = "".join(code for language, _, code in steps(page) if language == "sh")
     for program in OTHER_PROGRAMS.findall(shell_code):
         if not shutil.which(program):

@@ -17,7 +17,7 @@ from ..doorbell import Doorbell
 from ..parameters import Parameter
 from ..registry import type_name
 from ..run import Run
-from ..sites.status import _plain
+from ..sites.status import as_json_value
 from .sockets import VERSION, private_folder
 
 _MOST_CHANGES_AT_ONCE = 32
@@ -108,7 +108,7 @@ class ControlServer:
         self._doorbell.ring()
 
     def _reply(self, route: list[bytes], reply: dict[str, Any]) -> None:
-        self._replies.append([*route, msgspec.json.encode(reply, enc_hook=_plain)])
+        self._replies.append([*route, msgspec.json.encode(reply, enc_hook=as_json_value)])
 
     def _answer(self, request: _Request) -> dict[str, Any]:
         commands = {
@@ -124,7 +124,9 @@ class ControlServer:
                 raise TapmillError("the graph runs in another version of Tapmill; use that one")
             if request.command not in commands:
                 raise unknown("command", request.command, commands)
-            return {"result": msgspec.to_builtins(commands[request.command](), enc_hook=_plain)}
+            return {
+                "result": msgspec.to_builtins(commands[request.command](), enc_hook=as_json_value)
+            }
         except Exception as error:
             return {"error": explain(error)}
 

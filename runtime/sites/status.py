@@ -47,10 +47,10 @@ class Status(msgspec.Struct, kw_only=True):
         return self.phase is Phase.COMMITTED or self.error is not None
 
     def encode(self) -> bytes:
-        return msgspec.json.encode(self, enc_hook=_plain)
+        return msgspec.json.encode(self, enc_hook=as_json_value)
 
 
-def _plain(value: Any) -> Any:
+def as_json_value(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else printable(str(value))
 
 
@@ -58,7 +58,7 @@ def fingerprint(graph: "Graph") -> str:
     """A digest of the graph, apart from its paths, which may differ from host to host."""
 
     def portable(value: Any) -> Any:
-        return "a path" if isinstance(value, Path) else _plain(value)
+        return "a path" if isinstance(value, Path) else as_json_value(value)
 
     blocks = {
         name: [type(block).__name__, {key: getattr(block, key) for key in block.parameters}]

@@ -223,3 +223,16 @@ def test_malformed_requests_get_an_error_and_do_no_harm(folder):
             asker.send(message)
             assert list(json.loads(asker.recv())) == ["error"]
         assert Control().get("gain.gain_db") == 0
+
+
+def test_a_filter_swapped_in_fixed_point_stays_on_the_grid_and_does_not_click():
+    fixed = runtime.FixedPoint()
+    parts = {"tone": blocks.Tone(1000), "fir": blocks.Fir([0.7]), "out": Metronome()}
+    with runtime.Graph.series(parts, fixed=fixed).start() as run:
+        flow(run)
+        run.set("fir.filter", [-0.3])
+        flow(run)
+    words = heard(run) / fixed.data_step
+    np.testing.assert_array_equal(words, np.rint(words))
+    assert np.abs(heard(run)[-1000:]).max() == pytest.approx(0.15, abs=1e-4)
+    assert click_db(heard(run)) < -70

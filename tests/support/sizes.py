@@ -9,8 +9,17 @@ import numpy as np
 from PIL import Image
 
 from tapmill import blocks, designers
+from tapmill.blocks.io.audio.card import Card
 from tapmill.common import limits
-from tapmill.runtime import FixedPoint, Graph, ImageFormat, Source, TapmillError, load_graph
+from tapmill.runtime import (
+    Conditions,
+    FixedPoint,
+    Graph,
+    ImageFormat,
+    Source,
+    TapmillError,
+    load_graph,
+)
 
 MEMORY_BYTES = 3 << 30
 FLAT = {"den_order": 2, "flatness": 4, "delay": 9, "stop_edge": 0.2}
@@ -77,6 +86,10 @@ CASES = {
     "CHANNELS": (lambda n: run(blocks.Noise(channels=n, duration_seconds=0.01)), True),
     "RATE_HZ": (lambda n: run(blocks.ArraySource(np.ones(9), n), blocks.Gain()), True),
     "CHUNK_SAMPLES": (lambda n: run(blocks.Tone(duration_seconds=1), chunk_samples=n), True),
+    "AUDIO_BLOCK_SAMPLES": (
+        lambda n: Card(None, 48000, Conditions(realtime=True, chunk_samples=n), None),
+        False,
+    ),
     "TAPS": (lambda n: run(np.ones(9), blocks.Fir(ones(n))), True),
     "IIR_ORDER": (lambda n: designers.from_sos([[1, 0, 0, 1, 0, 0.1]] * (n // 2)), True),
     "FLAT_DELAY_ORDER": (

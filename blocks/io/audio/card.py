@@ -9,8 +9,8 @@ from contextlib import ExitStack
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
+from ....common import limits
 from ....common.errors import TapmillError
-from ....common.limits import Limit
 from ....runtime.block import Conditions
 from ....runtime.formats import Chunk
 from .capture import Capture
@@ -25,7 +25,6 @@ _SILENT_SECONDS, _BEGINNING_SECONDS = 2, 6
 _CLOSE_SECONDS = 2
 # For a block that is called by itself, outside any graph.
 _LONE_BLOCK_SAMPLES = 1024
-_BLOCK_SAMPLES = Limit(1 << 16, "samples in a block of live audio")
 
 
 class Card:
@@ -37,7 +36,7 @@ class Card:
     ) -> None:
         self.device, self.rate_hz, self._is_in_run = device, rate_hz, conditions.realtime
         self.block_samples = conditions.chunk_samples if self._is_in_run else _LONE_BLOCK_SAMPLES
-        _BLOCK_SAMPLES.check(self.block_samples)
+        limits.AUDIO_BLOCK_SAMPLES.check(self.block_samples)
         self.capture: Capture | None = None
         self.playback: Playback | None = None
         #: What to ask of the device, for input and for output.
