@@ -285,7 +285,7 @@ def test_the_manuals_graph_and_program_run(tmp_path):
     graph, program = re.findall(r"^```(?:toml|py)\b.*?\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
     Path("echo.toml").write_text(graph.replace('"usb"', '"virtual"'))
     Path("whistle.py").write_text(program)
-    both = f"tapmill run echo.toml --set microphone.duration_seconds=0.5 && {sys.executable} whistle.py"
-    with Card(tmp_path, "sh", "-c", both) as card:
+    echo = "tapmill run echo.toml --set microphone.duration_seconds=0.5"
+    with Card(tmp_path, "sh", "-c", f"{echo} && {sys.executable} whistle.py") as card:
         assert card.finish().strip().isdigit()
     assert 0.09 < np.abs(card.played).max() < 0.11
