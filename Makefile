@@ -17,7 +17,9 @@ lint: $(VENV)/.has-lint build/types/tapmill
 	$(BIN)/mypy -p tapmill
 	PYTHONPATH=build/types $(BIN)/lint-imports --no-cache
 
+# Compiled first, as an installed package is, in case this shell writes no bytecode.
 bench: $(VENV)/.has-bench
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/python -m benchmarks $(ROWS)
 
 docs: $(VENV)/.has-tapmill

@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         words = [word for word in arguments if word != "--debug"]
-        return _build_app()(words, prog_name="tapmill", standalone_mode=False) or 0
+        return _build_app(words)(words, prog_name="tapmill", standalone_mode=False) or 0
     except SystemExit as finished:  # As when whatever reads our output has gone.
         return int(finished.code or 0)
     except typer.TyperException as error:
@@ -46,14 +46,23 @@ def _usage_message(error: typer.TyperException) -> str:
     return f"error: {message[:1].lower()}{message[1:].rstrip('.')} (see `{command} --help`)"
 
 
-def _build_app() -> typer.Typer:
-    app = _gather(commands)
+def _build_app(words: Sequence[str]) -> typer.Typer:
+    names = _modules(commands)
+    # A command is named after its module, and starts sooner without the others.
+    is_named = bool(words) and words[0] in names
+    app = _gather(commands, words[:1] if is_named else names)
     app.callback()(_global_options)
-    app.add_typer(_gather(designs), name="design", help="Design a filter and save it to a file.")
+    if not is_named:
+        design = _gather(designs, _modules(designs))
+        app.add_typer(design, name="design", help="Design a filter and save it to a file.")
     return app
 
 
-def _gather(package: ModuleType) -> typer.Typer:
+def _modules(package: ModuleType) -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(package.__path__)]
+
+
+def _gather(package: ModuleType, names: Sequence[str]) -> typer.Typer:
     # Plain help, because importing rich would double the time that it takes.
     app = typer.Typer(
         no_args_is_help=True,
@@ -62,8 +71,8 @@ def _gather(package: ModuleType) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for module in pkgutil.iter_modules(package.__path__):
-        app.add_typer(importlib.import_module(f"{package.__name__}.{module.name}").app)
+    for name in names:
+        app.add_typer(importlib.import_module(f"{package.__name__}.{name}").app)
     return app
 
 

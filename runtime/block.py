@@ -24,8 +24,9 @@ class Conditions:
     realtime: bool = False
     #: The integer arithmetic to use, if not floating point.
     fixed: FixedPoint | None = None
-    #: How many samples a source should give at a time.
-    chunk_samples: int = 1 << 16
+    #: How many samples a source should give at a time. With fewer, threads spend their time
+    #: handing the GIL to one another.
+    chunk_samples: int = 1 << 18
 
 
 @dataclass_transform(eq_default=False, field_specifiers=(parameter,))

@@ -14,7 +14,7 @@ Chunk: TypeAlias = NDArray[Any]
 SampleType: TypeAlias = Literal["float32", "float64", "complex64", "complex128"]
 
 _DTYPES = {name: np.dtype(name) for name in get_args(SampleType)}
-_CHANNELS_IN_A_FULL_CHUNK = 8
+_MOST_CHUNK_VALUES = 1 << 19
 _CHANNEL_TAGS = ("black", "speakers")
 
 
@@ -190,9 +190,7 @@ def as_chunk(array: Chunk, format: Format) -> Chunk:
 
 def narrowed_chunk(chunk_samples: int, channels: int) -> int:
     """How many samples a source gives at a time: fewer if they are wide, to keep memory small."""
-    if channels <= _CHANNELS_IN_A_FULL_CHUNK:
-        return chunk_samples
-    return min(chunk_samples, (1 << 16) * _CHANNELS_IN_A_FULL_CHUNK // channels)
+    return min(chunk_samples, max(1, _MOST_CHUNK_VALUES // channels))
 
 
 def rate_ratio(before: Format, after: Format) -> float:

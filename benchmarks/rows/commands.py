@@ -77,7 +77,7 @@ def whole_command() -> Row:
         2,
         4,
         agree,
-        rounds=5,
+        rounds=9,
     )
 
 
@@ -103,6 +103,18 @@ def memory() -> Result:
         f"{short:.0f} and {long:.0f} MB",
         target="within 10 %, under 400 MB",
         reached=long <= 1.1 * short and long < 400,
+    )
+
+
+def length() -> Result:
+    runs = [command(*_ssb(_recording(seconds))) for seconds in (1, 180, 1800)]
+    rounds = [[run().seconds for run in runs] for _ in range(3)]
+    start, short, long = map(statistics.median, zip(*rounds, strict=True))
+    return Result(
+        "Time, `ssb` on 3 and 30 minutes of stereo",
+        f"{short:.2f} and {long:.2f} s, of which {start:.2f} s is start-up",
+        target="at most ten times as long",
+        reached=long <= 10 * short,
     )
 
 
@@ -134,6 +146,7 @@ ROWS = {
     "command-start": start_up,
     "command-help": help_text,
     "command-memory": memory,
+    "command-length": length,
     "scaling-graph": graph_scaling,
     "scaling-batch": batch_scaling,
 }

@@ -8,7 +8,7 @@ from ..harness import Contestant, Row, on_one_core, within
 from ..peers import gnuradio
 
 _CHUNK = runtime.Conditions.chunk_samples
-_CHUNKS = 32
+_CHUNKS = 8
 _TIMES = np.arange(_CHUNK, dtype=float)
 _TONE = np.sin(2 * np.pi * _TIMES / 64).astype(np.float32)
 

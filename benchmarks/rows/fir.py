@@ -13,7 +13,7 @@ from ..peers import gnuradio, liquid
 _RATE_HZ = 48000
 # Our carrier is delayed with the audio, and GNU Radio's is not; 127 samples hold whole cycles.
 _CARRIER_HZ = _RATE_HZ * 32 / 127
-_CHUNKS, _REPEATS = 4, 32
+_CHUNKS, _REPEATS = 2, 16
 _SAMPLES = _CHUNKS * runtime.Conditions.chunk_samples
 
 Process = Callable[[np.ndarray], np.ndarray]

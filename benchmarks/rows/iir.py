@@ -4,6 +4,7 @@ import numpy as np
 from scipy import signal
 
 from tapmill import blocks, runtime
+from tapmill.runtime.formats import narrowed_chunk
 
 from ..harness import Contestant, Row, on_one_core, within
 from ..peers import liquid
@@ -13,7 +14,8 @@ _SECTIONS = signal.butter(8, 0.2, output="sos")
 
 
 def _noise(chunks: int, channels: int) -> np.ndarray:
-    return np.random.default_rng(0).uniform(-1, 1, (chunks, _CHUNK, channels)).astype(np.float32)
+    shape = chunks, narrowed_chunk(_CHUNK, channels), channels
+    return np.random.default_rng(0).uniform(-1, 1, shape).astype(np.float32)
 
 
 def _ours(chunks: np.ndarray) -> Contestant:
@@ -42,7 +44,7 @@ def _sosfilt(chunks: np.ndarray) -> Contestant:
 
 
 def one_channel() -> Row:
-    chunks = _noise(32, 1)
+    chunks = _noise(8, 1)
     peers = {"sosfilt": _sosfilt(chunks), "liquid": liquid.iir(_SECTIONS, list(chunks))}
     title = "IIR, order 8, one channel"
     return Row(title, _ours(chunks), peers, 1.5, 4, within(1e-5), chunks.size / 1e6)
@@ -56,7 +58,7 @@ def eight_channels() -> Row:
 
 def silence() -> Row:
     """Each chunk decays through the subnormal range, where unguarded arithmetic is slow."""
-    noise = _noise(32, 1)
+    noise = _noise(8, 1)
     bursts = noise * (np.arange(_CHUNK) < 100)[:, np.newaxis]
 
     def dies_away(ours: np.ndarray, _peer: str, theirs: np.ndarray) -> None:
