@@ -170,7 +170,7 @@ def for_writing(path: Path, name: str | None, format: Format) -> Container:
         return _of_kind(_named(_for_pipe(format)), kind)
     usual = {
         "signal": ".wav, .flac, .npy, .sigmf-meta, .raw or .txt",
-        "image": ".png, .jpg, .tiff, .npy, .y4m, .mp4 or .mkv",
+        "image": ".png, .jpg, .tiff, .npy, .y4m, .mp4 or .mkv, or name an existing folder",
     }[kind]
     raise TapmillError(f"its name shows no type of file that Tapmill writes; end it in {usual}")
 

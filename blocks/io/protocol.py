@@ -83,6 +83,8 @@ class Writer:
     must_seek = False
     #: Values so far that lay beyond full scale.
     clipped = 0
+    #: Whether a pixel that was not opaque had to be laid over white.
+    has_lost_opacity = False
 
     def __init__(self, options: WriteOptions) -> None:
         self.options = options

@@ -103,6 +103,10 @@ class Write(Sink):
             self._is_open = False
             writer.finish()
         self._is_finished = True
+        if writer.has_lost_opacity:
+            logging.getLogger("tapmill").warning(
+                f"{self._name}: it has no opacity, so the picture is laid over white"
+            )
         if writer.clipped:
             is_image = isinstance(self.input_formats[0], ImageFormat)
             remedy = (

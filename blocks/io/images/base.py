@@ -113,11 +113,6 @@ class ImageWriter(Writer):
         is_for_grey = profile is not None and profile[16:20] == b"GRAY"
         return profile if is_for_grey == (self.target.channels < 3) else None
 
-    def open(self) -> None:
-        super().open()
-        if self._conversion.drops_alpha:
-            self.warn("it has no opacity, so the picture is laid over white")
-
     def warn(self, message: str) -> None:
         if not self.options.is_quiet:
             logging.getLogger("tapmill").warning("%s: %s", self.options.path, message)
@@ -158,6 +153,7 @@ class ImageWriter(Writer):
     def _to_codes(self, piece: Chunk) -> Chunk:
         with np.errstate(all="ignore"):
             values = self._conversion(piece) if self._conversion.is_needed else piece
+            self.has_lost_opacity = self._conversion.has_shown_white
             if not self.traits.is_integer:
                 check_finite(piece, self.position, self.format)
                 return values.astype(self.target.dtype, copy=False)

@@ -21,6 +21,8 @@ _LUMA_SHARES = {
     7: (0.212, 0.087),
     9: (0.2627, 0.0593),
 }
+#: Filtering leaves an opaque pixel within a rounding error of 1.
+_OPAQUE = 0.999
 
 
 class Conversion:
@@ -32,7 +34,9 @@ class Conversion:
     def __init__(self, source: ImageFormat, target: ImageFormat) -> None:
         self._source, self._target = source, target
         levels, new_levels = (Traits.of(format).levels(format) for format in (source, target))
-        self.drops_alpha = source.channels in (2, 4) and target.channels in (1, 3)
+        self._drops_alpha = source.channels in (2, 4) and target.channels in (1, 3)
+        #: Whether any has shown through so far.
+        self.has_shown_white = False
         self._is_rearranged = (source.channels, source.subsampling) != (
             target.channels,
             target.subsampling,
@@ -68,7 +72,8 @@ class Conversion:
         colours, mixed = self._empty(3, *size), self._empty(len(results), *size)
         for colour, plane in zip(colours, itertools.cycle(planes)):
             _fit(plane, colour, source)
-        if self.drops_alpha:
+        if self._drops_alpha:
+            self.has_shown_white |= bool(np.min(alpha) < _OPAQUE)
             colours += (1 - alpha) * (self._white[:, None, None] - colours)
         pixels.mix(colours.reshape(3, -1), self._matrix, mixed.reshape(len(mixed), -1))
         for plane, result in zip(mixed, results, strict=True):

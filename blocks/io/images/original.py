@@ -2,7 +2,7 @@
 
 import array
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,10 @@ from ..byte_streams import ByteSource
 from ..ffmpeg import open_input
 from .video import picture_stream
 
-_OPUS_RATE_HZ = 48000
-
 
 class Original:
     def __init__(self, path: Path) -> None:
+        self._path = path
         with blame(path):
             if not path.is_file():
                 raise TapmillError("the original must be a file, as it is read more than once")
@@ -38,12 +37,14 @@ class Original:
         """Give an output each track as it is, or encoded anew if it cannot hold that."""
         sound = [stream for stream in self._container.streams.audio if stream.codec_context]
         for stream in sound:
-            if stream.codec_context.codec.canonical_name in _copyable(output.format.name):
+            if _can_copy(stream.codec_context, output.format.name):
                 track = output.add_stream_from_template(stream)
             else:
-                rate_hz = _OPUS_RATE_HZ if "opus" in fallback_codec else stream.rate
-                # The usual layout for their number: encoders refuse channels in no stated order.
-                track = output.add_stream(fallback_codec, rate_hz, layout=f"{stream.channels}c")
+                with self._blamed(
+                    f"has {stream.channels} channels at {stream.rate} Hz, which {fallback_codec}"
+                    " cannot hold; write .mkv or .nut"
+                ):
+                    track = _add_encoder(output, fallback_codec, stream)
             if stream.language:
                 track.metadata["language"] = stream.language
             self._tracks[stream.index] = track
@@ -52,6 +53,22 @@ class Original:
         self._copied_seconds = -np.inf
 
     def copy_sound(self, output: Any, until_seconds: float) -> None:
+        with self._blamed("is damaged, or changes part-way; write .y4m for the pictures alone"):
+            self._copy_sound(output, until_seconds)
+
+    def close(self) -> None:
+        self._container.close()
+        self._source.close()
+
+    @contextmanager
+    def _blamed(self, cause: str) -> Iterator[None]:
+        """The output's own faults, such as a full disk, are no FFmpegError and pass through."""
+        try:
+            yield
+        except (av.FFmpegError, ValueError) as error:
+            raise TapmillError(f"the sound of {self._path} {cause}") from error
+
+    def _copy_sound(self, output: Any, until_seconds: float) -> None:
         while (
             self._copied_seconds < until_seconds
             and (packet := next(self._packets, None)) is not None
@@ -68,10 +85,6 @@ class Original:
                 packet.stream = track
                 output.mux(packet)
 
-    def close(self) -> None:
-        self._container.close()
-        self._source.close()
-
     def _read_times(self, container: Any) -> None:
         """When each frame that a decoder gives is shown, and for how long the last one is."""
         stream = picture_stream(container)
@@ -87,6 +100,24 @@ class Original:
                 if last is None or time > last:
                     last, self.last_duration = time, packet.duration or 0
         self.times = np.unique(times)
+
+
+def _add_encoder(output: Any, codec: str, stream: Any) -> Any:
+    """A track at the stream's rate, or the next that the codec has."""
+    rates_hz = av.Codec(codec, "w").audio_rates or [stream.rate]
+    rate_hz = min((rate for rate in rates_hz if rate >= stream.rate), default=max(rates_hz))
+    # The usual layout for their number: encoders refuse channels in no stated order.
+    track = output.add_stream(codec, rate_hz, layout=f"{stream.channels}c")
+    track.codec_context.open()  # Later, its refusal would be taken for that of the pictures.
+    return track
+
+
+def _can_copy(decoder: Any, muxer: str) -> bool:
+    name = decoder.codec.canonical_name
+    # Broadcast AAC is described in each packet, and these cannot move that to their header.
+    if name == "aac" and not decoder.extradata and muxer in ("avi", "nut"):
+        return False
+    return name in _copyable(muxer)
 
 
 def _copyable(muxer: str) -> set[str]:

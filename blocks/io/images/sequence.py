@@ -101,6 +101,7 @@ class SequenceWriter(Writer):
     def _end_frame(self) -> None:
         self._current.finish()
         self.clipped += self._current.clipped
+        self.has_lost_opacity |= self._current.has_lost_opacity
         if self.options.live:  # These have their names already, and there may be no end to them.
             self.destinations.clear()
         self._frames, self._items = self._frames + 1, 0

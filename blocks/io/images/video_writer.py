@@ -83,7 +83,10 @@ class VideoWriter(ImageWriter):
         if options.original:
             self._original = Original(options.original)
         elif self.traits.has_sound:
-            self.warn("the input's sound is left out, as it can be copied only from a file")
+            self.warn(
+                "the input's sound is left out; it can be copied only from a file, which in a graph"
+                " is the write block's original"
+            )
         if self._is_anamorphic and not (self._codec.name in _H26X or self._muxer in ("mp4", "mov")):
             self.warn("it cannot state that its pixels are not square; .mp4 and .y4m can")
         # Sound may start a little before zero, and everything would be moved to make room.
@@ -99,6 +102,7 @@ class VideoWriter(ImageWriter):
             self._add_stream()
             if self._original:
                 self._original.add_sound(self._output, self._sound_codec)
+            self._output.start_encoding()  # Otherwise the sound might be blamed for a refusal.
 
     def write_codes(self, codes: Chunk) -> None:
         frame = frames.to_frame(codes, self._pixels, self.target)

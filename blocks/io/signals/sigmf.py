@@ -21,6 +21,8 @@ from .base import PackedReader, PackedWriter
 from .sigmf_metadata import Metadata
 from .sigmf_names import load_pair, recording_files
 
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+
 
 def open_reader(source: ByteSource, options: ReadOptions) -> Reader:
     files = recording_files(source.path)
@@ -50,6 +52,8 @@ def _open_archive(source: ByteSource, opened: contextlib.ExitStack) -> tuple[Met
     open_member: Any
     if is_zip:
         zipped = opened.enter_context(zipfile.ZipFile(source.seekable_file()))
+        if any(m.flag_bits & 1 or m.compress_type not in _ZIP_METHODS for m in zipped.infolist()):
+            raise TapmillError("it has a password or an unusual compression; unpack it first")
         sizes, open_member = {m.filename: m.file_size for m in zipped.infolist()}, zipped.open
     else:
         tar = opened.enter_context(tarfile.open(fileobj=source.seekable_file()))  # noqa: SIM115

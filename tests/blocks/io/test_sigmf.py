@@ -1,6 +1,7 @@
 """Our recordings against the reference library, in both directions."""
 
 import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -129,3 +130,13 @@ def test_bad_metadata_is_refused(changes, cause):
     save(METADATA, **changes)
     with pytest.raises(TapmillError, match=cause):
         read("in.sigmf-meta")
+
+
+@pytest.mark.parametrize(("field", "value"), [("flag_bits", 1), ("compress_type", 9)])
+def test_a_zip_with_a_password_or_deflate64_is_refused(field, value):
+    with zipfile.ZipFile("in.sigmf.zip", "w") as archive:
+        archive.writestr("in.sigmf-meta", '{"global": {"core:datatype": "ru8"}}')
+        archive.writestr("in.sigmf-data", bytes(8))
+        setattr(archive.getinfo("in.sigmf-data"), field, value)
+    with pytest.raises(TapmillError, match="unpack it first"):
+        blocks.Read("in.sigmf.zip").configure()

@@ -306,3 +306,10 @@ def test_a_sequence_that_changes_size_leaves_no_output(tapmill, copy):
 def test_mistakes_are_named(tapmill, copy, line, cause):
     save_frames("in/1.png", "in/2.png")
     assert cause in tapmill.refuses(f"filter {line} --with unit.txt")
+
+
+def test_lost_opacity_is_mentioned_once_and_only_if_it_shows(copy):
+    for number, opacity in enumerate([255, 250, 0], 1):
+        Image.new("RGBA", (4, 4), (9, 9, 9, opacity)).save(f"{number}.png")
+    assert not copy("1.png", "out.jpg").err
+    assert copy("%d.png", "%d.bmp").err.count("laid over white") == 1

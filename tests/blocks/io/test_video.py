@@ -304,3 +304,50 @@ def test_a_device_that_is_no_camera_is_refused(monkeypatch):
     monkeypatch.setattr(names, "is_camera", lambda path: True)
     with pytest.raises(TapmillError, match="the camera cannot be opened"):
         read("video0")
+
+
+def loudest_hz(path):
+    samples = np.frombuffer(ffmpeg(f"-i {path} -vn -ac 1 -ar 8000 -f f32le -"), "f4")
+    return np.abs(np.fft.rfft(samples, 8000)).argmax()
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "target"),
+    [
+        ("in.mov", "-c:a pcm_s24le -ar 192000", "out.mp4"),
+        ("in.ts", "-c:a aac", "out.avi"),
+        ("in.ts", "-c:a aac", "out.nut"),
+        ("in.ts", "-c:a aac", "out.mkv"),
+    ],
+)
+def test_sound_is_fitted_to_what_the_container_takes(copy, source, options, target):
+    copy(make_video(source, f"{SOUND} {options}"), target)
+    assert loudest_hz(target) == 440
+
+
+@pytest.mark.parametrize(
+    ("options", "target", "cause"),
+    [
+        (f"{SOUND} -c:a aac -bsf:a noise=amount=20", "out.webm", "is damaged"),
+        ("-f lavfi -i aevalsrc=0|0|0|0|0|0|0|0|0|0:d=0.4 -c:a pcm_s16le", "out.mp4", "has 10 chan"),
+    ],
+)
+def test_a_fault_in_the_sound_is_not_blamed_on_the_pictures(tapmill, copy, options, target, cause):
+    make_video("in.mkv", options)
+    assert f"the sound of in.mkv {cause}" in tapmill.refuses(
+        f"filter in.mkv {target} --with unit.txt"
+    )
+    assert not Path(target).exists()
+
+
+def test_a_batch_gives_each_video_its_own_sound(tapmill):
+    Path("in").mkdir()
+    for hz in (440, 660):
+        make_video(f"in/{hz}.MP4", f"-f lavfi -i sine={hz}:d=0.4")
+    Path("graph.toml").write_text(
+        'format = 1\nlinks = ["in -> out"]\nblocks.in = { type = "read", path = "a.mp4" }\n'
+        'blocks.out = { type = "write", path = "b.mp4" }'
+    )
+    for name, options in [("a", ""), ("b", "--set out.original=a.mp4"), ("c", "--suffix wav")]:
+        assert not tapmill(f"batch in -o {name} --graph graph.toml --jobs 1 {options}").err
+        assert [loudest_hz(path) for path in sorted(Path(name).glob("[0-9]*"))] == [440, 660]
