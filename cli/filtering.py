@@ -42,7 +42,7 @@ def filter_graph(
         image_filter: Any = filter
         block = block_for(image_filter, edge or "replicate")
         kind = "video" if image_filter.dimensions == 3 else "image"
-        writer.original = streams.input if _is_video_file(streams.input) else None
+        writer.original = video_file(streams.input)
     reader.kind = kind  # type: ignore[assignment]
     return runtime.Graph.series(
         {"in": reader, "filter": block, "out": writer},
@@ -69,7 +69,7 @@ def _takes_pictures(reader: "blocks.Read", writer: "blocks.Write") -> bool:
     """Where the input can be read either way, as an array or a video can, the output decides."""
     from ..blocks.io.containers import kind_by_name
 
-    kind = None if _is_video_file(reader.path) else kind_by_name(reader.path, None)
+    kind = None if video_file(reader.path) else kind_by_name(reader.path, None)
     with blame(writer.path):
         kind = kind or kind_by_name(writer.path, writer.container)
     if kind:
@@ -82,12 +82,13 @@ def _takes_pictures(reader: "blocks.Read", writer: "blocks.Write") -> bool:
         raise
 
 
-def _is_video_file(path: Path) -> bool:
+def video_file(path: Path) -> Path | None:
+    """The path, if it can be the `original` that gives an output its sound and timestamps."""
     from ..blocks.io.byte_streams import ByteSource
     from ..blocks.io.containers import for_reading
 
     if not path.is_file():
-        return False
+        return None
     with contextlib.suppress(TapmillError, OSError), contextlib.closing(ByteSource(path)) as source:
-        return for_reading(source, None, "image", is_raw=False).is_video
-    return False
+        return path if for_reading(source, None, "image", is_raw=False).is_video else None
+    return None

@@ -8,17 +8,19 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ... import blocks, runtime
-from ...blocks.io.containers import CONTAINERS
+from ...blocks.io.containers import CONTAINERS, kind_by_name
+from ...blocks.io.images.names import is_sequence
 from ...blocks.io.signals.sigmf_names import files_to_read
 from ...common.errors import TapmillError, explain, unknown
 from ...common.files import real_path
-from ..filtering import filter_graph
+from ..filtering import filter_graph, video_file
 from ..graphs import load
 from ..streams import Streams
 
 _ALL_SUFFIXES = {suffix for row in CONTAINERS for suffix in row.suffixes}
 # The data file of a SigMF pair is found through its twin.
 _INPUT_SUFFIXES = tuple(_ALL_SUFFIXES - {".sigmf-data"})
+_TEXT_SUFFIXES = next(row.suffixes for row in CONTAINERS if row.name == "text")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,7 +52,11 @@ class Recipe:
             raise TapmillError(
                 f"{self.path}: a batch needs one write block, and one read block or one named in"
             )
+        if not writer.original or real_path(writer.original) == real_path(reader.path):
+            writer.original = video_file(input)
         reader.path, writer.path = input, output
+        if not reader.kind and video_file(input) and kind_by_name(output, None) == "signal":
+            reader.kind = "signal"
         if graph.is_endless:
             raise TapmillError(f"{self.path}: this graph never ends, so it cannot serve a batch")
         return graph
@@ -74,6 +80,8 @@ class Job:
         logger = logging.getLogger("tapmill")
         logger.addHandler(collected)
         try:
+            if is_sequence(self.output):
+                raise TapmillError(f"{self.output} would stand for many frames; rename the input")
             self.output.parent.mkdir(parents=True, exist_ok=True)
             self.recipe.graph(self.input, self.output).run("single")
         except Exception as error:
@@ -145,8 +153,19 @@ def _files(inputs: Sequence[Path], output_folder: Path) -> Iterator[tuple[Path, 
         if not given.is_dir():
             yield given, Path(given.name)
             continue
-        for path in _media_below(given, avoided={results}):
+        for path in _without_notes(list(_media_below(given, avoided={results}))):
             yield path, path.relative_to(given)
+
+
+def _without_notes(paths: list[Path]) -> list[Path]:
+    """Text can be a signal, but among other media it is nearly always about them."""
+    notes = {path for path in paths if path.suffix.lower() in _TEXT_SUFFIXES}
+    if len(notes) in (0, len(paths)):
+        return paths
+    logging.getLogger("tapmill").info(
+        f"text among other media, such as {min(notes)}, is passed over unless it is named"
+    )
+    return [path for path in paths if path not in notes]
 
 
 def _media_below(folder: Path, avoided: set[Path]) -> Iterator[Path]:

@@ -14,6 +14,7 @@ from ... import blocks, runtime
 from ...common.errors import TapmillError
 from ...common.files import check_writable, same_file
 from ..adapter_options import Initial, Reduced, Rule, Scan, States, Step
+from ..filtering import video_file
 from ..options import Fixed, Input, Json, Plot
 from ..reports import print_report
 
@@ -69,11 +70,12 @@ def adapt(
     from ...designers.plots.style import picture
     from ..pictures.learning import draw_learning
 
-    _check_files([input, reference], passes, [save, output, residual, checkpoint, plot])
+    _check_files([input, reference], passes, [output, residual], [save, checkpoint, plot])
     if checkpoint_frames and not checkpoint:
         raise TapmillError("--checkpoint-frames needs --checkpoint")
     readers = [blocks.Read(path, kind="image") for path in (input, reference)]
     writers = {"output": output, "error": residual}
+    originals = {"output": input, "error": reference}
     method: dict[str, Any] = {
         "states": states,
         "step": step,
@@ -94,7 +96,7 @@ def adapt(
             graph.link("in -> excitation")
         for port, path in writers.items():
             if path and number == passes:
-                graph.add(port, blocks.Write(path))
+                graph.add(port, blocks.Write(path, original=video_file(originals[port])))
                 graph.link(f"adapter.{port} -> {port}")
         return graph
 
@@ -127,7 +129,9 @@ def adapt(
         logging.getLogger("tapmill").warning(advice)
 
 
-def _check_files(inputs: list[Path], passes: int, named: list[Path | None]) -> None:
+def _check_files(
+    inputs: list[Path], passes: int, streams: list[Path | None], files: list[Path | None]
+) -> None:
     """Each pass is a run of its own, and none of them knows of every file."""
     from ...blocks.io.byte_streams import STANDARD, is_pipe
 
@@ -135,10 +139,12 @@ def _check_files(inputs: list[Path], passes: int, named: list[Path | None]) -> N
         raise TapmillError("only one of IN and REFERENCE can be standard input")
     if passes > 1 and any(map(is_pipe, inputs)):
         raise TapmillError("a pipe can be read only once; save it to a file, or leave out --passes")
-    outputs = [path for path in named if path and path != STANDARD]
+    read = [file for path in inputs for file in blocks.Read(path).files_read()]
+    outputs = [path for path in (*streams, *files) if path and path != STANDARD]
     for index, path in enumerate(outputs):
-        check_writable(path)
-        if any(same_file(path, other) for other in inputs):
+        if path in files:  # The others may be folders, and their blocks check them.
+            check_writable(path)
+        if any(same_file(path, other) for other in read):
             raise TapmillError(f"{path} is also an input; write to another file")
         if any(same_file(path, other) for other in outputs[:index]):
             raise TapmillError(f"{path} is named for two outputs")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...common.errors import TapmillError, shorten
+from ...common.errors import TapmillError, shorten, unknown
 from ..graphs import parse_value
 from ..options import Json
 from ..reports import print_report, print_table
@@ -43,16 +43,21 @@ def list_graphs(as_json: Json = False) -> None:
 
 @ctl.command("get")
 def get(
-    target: Annotated[str | None, typer.Argument(metavar="[BLOCK.PARAMETER]")] = None,
+    target: Annotated[str | None, typer.Argument(metavar="[BLOCK[.PARAMETER]]")] = None,
     graph: GraphName = None,
     as_json: Json = False,
 ) -> None:
-    """Show one parameter, or all the live ones."""
+    """Show one parameter, or the live ones of a block or of the graph."""
     control = _client()(graph)
-    values = {target: control.get(target)} if target else control.values()
+    values = {target: control.get(target)} if target and "." in target else control.values()
+    if target and "." not in target:
+        blocks = {name.partition(".")[0] for name in values}
+        if target not in blocks:
+            raise unknown("block with live parameters", target, blocks)
+        values = {name: value for name, value in values.items() if name.startswith(f"{target}.")}
     if as_json:
         print_report(values, as_json)
-    elif target:
+    elif target in values:
         print(_text(values[target]))
     else:
         print_table([(name, _text(value)) for name, value in values.items()])
@@ -62,14 +67,13 @@ def get(
 @ctl.command("set", context_settings={"ignore_unknown_options": True})
 def set_value(
     target: Annotated[str, typer.Argument(metavar="BLOCK.PARAMETER")],
-    value: Annotated[str | None, typer.Argument(metavar="VALUE")] = None,
+    words: Annotated[list[str] | None, typer.Argument(metavar="VALUE")] = None,
     graph: GraphName = None,
 ) -> None:
     """Change a live parameter. A filter is given as its file or a design table, and faded in."""
-    if value is None:
-        target, equals, value = target.partition("=")
-        if not equals:
-            raise TapmillError(f"give {shorten(target)} a value, as in: set ssb.carrier_hz 500")
+    target, _, start = target.partition("=")
+    if not (value := " ".join([start, *(words or ())]).strip()):  # As in 12 kHz, without quotes.
+        raise TapmillError(f"give {shorten(target)} a value, as in: set ssb.carrier_hz 500")
     _client()(graph).set(target.strip(), parse_value(value))
 
 

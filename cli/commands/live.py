@@ -20,8 +20,6 @@ app = typer.Typer()
 
 _SHIFT_HZ, _RADIO_CARRIER_HZ = 300, 10000
 _NOISE_DB = -40
-# A name that ends like this is taken for a file even if there is none, so that the error says so.
-_FILE_SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".m4a", ".aiff", ".npy")
 
 
 @app.command("live")
@@ -128,7 +126,11 @@ def live(
 
 
 def _names_a_file(name: str) -> bool:
-    looks_so = name.startswith(("/", "./", "../", "~")) or name.lower().endswith(_FILE_SUFFIXES)
+    """A name that looks like a file's is taken for one even if absent, so the error says so."""
+    from ...blocks.io.containers import CONTAINERS
+
+    suffixes = tuple(suffix for row in CONTAINERS for suffix in row.suffixes)
+    looks_so = name.startswith(("/", "./", "../", "~")) or name.lower().endswith(suffixes)
     return name == "-" or looks_so or (os.path.exists(name) and not os.path.isdir(name))  # noqa: PTH110, PTH112 (Path's can raise)
 
 

@@ -131,3 +131,15 @@ def test_the_interference_example_takes_20_db_off(tapmill, mode):
     names = ("clip", "clip-with-interference", "cleaned")
     clean, before, after = (read(f"{name}.y4m")[6:] for name in names)
     assert percent(after, clean) < percent(before, clean) / 10
+
+
+def test_folders_of_frames_go_in_and_come_out_and_none_is_written_over(tapmill):
+    for folder in ("in", "out"):
+        Path(folder).mkdir()
+    for number in range(3):
+        Image.new("L", (8, 8), 60 * number + 9).save(f"in/{number}.png")
+    assert "also an input" in tapmill.refuses("adapt in in --plot in/1.png")
+    tapmill("adapt in in --output out")
+    assert [path.name for path in sorted(Path("out").iterdir())] == [
+        f"frame00000{number}.png" for number in (1, 2, 3)
+    ]

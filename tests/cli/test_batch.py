@@ -129,3 +129,20 @@ def test_an_interrupted_batch_leaves_no_process_and_no_partial_file(launch, how)
     assert ending(process)[0] != 0
     wait_until(lambda: not any(map(is_running, children)))
     assert not list(Path("out").iterdir())
+
+
+def test_text_is_a_signal_unless_it_lies_among_other_media(tapmill):
+    Path("in/README.TXT").write_text("recorded on Monday")
+    outcome = tapmill("batch in -o out --with triple.txt --jobs 1 --json")
+    assert counts(outcome) == [3, 0, 0] and "README.TXT, is passed over" in outcome.err
+    Path("tables").mkdir()
+    Path("tables/x.csv").write_text("1\n2\n")
+    tapmill("batch tables -o out --with triple.txt --jobs 1")
+    assert np.loadtxt("out/x.csv").tolist() == [3, 6]
+
+
+def test_a_result_is_not_taken_for_a_numbered_sequence(tapmill):
+    np.save("50%d.npy", np.ones((4, 4, 3)))
+    outcome = tapmill.attempt("batch 50%d.npy -o out --with triple.txt")
+    assert outcome.status == 1 and "rename the input" in outcome.err
+    assert not list(Path("out").glob("*.npy"))

@@ -162,6 +162,10 @@ def test_ctl_lists_gets_sets_reports_and_stops(tapmill):
         assert "a value" in tapmill.refuses("ctl set gain.gain_db -g first")
         assert tapmill("ctl get gain.gain_db -g first").out == "-6\n"
         assert tapmill("ctl get -g first --json").json["tone.frequency_hz"] == 2000
+        tapmill("ctl set tone.frequency_hz 1.5 kHz -g first")
+        assert tapmill("ctl get tone -g first --json").json["tone.frequency_hz"] == 1500
+        assert "tone" not in tapmill("ctl get gain -g first").out
+        assert "did you mean 'gain'" in tapmill.refuses("ctl get gian -g first")
         assert second.get("gain.gain_db") == 0
         assert tapmill("ctl stats -g first --json").json["out"]["items"] >= 4096
         assert tapmill("ctl stats -g first").out.splitlines()[2].count("%") == 2
