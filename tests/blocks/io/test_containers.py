@@ -184,7 +184,7 @@ def test_npy_keeps_its_shape_and_is_not_clipped(shape, dtype, order):
 def test_npy_streams_in_constant_memory():
     np.save("in.npy", np.zeros(1 << 22, "float32"))
     source, sink = blocks.Read("in.npy"), blocks.Write("out.npy")
-    sink.configure(*source.configure())
+    sink.configure(*source.configure(conditions=Conditions(chunk_samples=1 << 16)))
     tracemalloc.start()
     while (chunk := source.process()) is not None:
         sink.process(chunk)
