@@ -8,7 +8,7 @@ from ...designers.filters import FirFilter, HilbertFilter, IirFilter
 from ...runtime.formats import Chunk, SignalFormat
 from .crossfade import Engine
 from .fir import FirEngine, in_quadrature, is_pure_delay
-from .iir import IirEngine
+from .iir import AnalyticIirEngine, IirEngine
 
 
 class Series:
@@ -24,7 +24,7 @@ class Series:
         format: SignalFormat,
         real: bool,
     ) -> None:
-        self._engines, self._real = [_engine_for(filter, format) for filter in filters], real
+        self._engines, self._real = _engines_for(filters, format), real
 
     def process(self, chunk: Chunk) -> Chunk:
         for engine in self._engines:
@@ -38,6 +38,21 @@ class _TwoPaths:
 
     def process(self, chunk: Chunk) -> Chunk:
         return in_quadrature(self._in_phase.process(chunk), self._quadrature.process(chunk))
+
+
+def _engines_for(
+    filters: Sequence[FirFilter | IirFilter | HilbertFilter], format: SignalFormat
+) -> list[Engine]:
+    """A recursive Hilbert filter shares its engine with a recursive filter just before it."""
+    *earlier, last = filters
+    if isinstance(last, HilbertFilter) and AnalyticIirEngine.suits(format):
+        i, q, shared = last.in_phase, last.quadrature, np.empty((0, 6))
+        if isinstance(i, IirFilter) and isinstance(q, IirFilter):
+            if earlier and isinstance(earlier[-1], IirFilter):
+                shared, earlier = earlier[-1].sections, earlier[:-1]
+            analytic = AnalyticIirEngine(shared, i.sections, q.sections, format)
+            return [*(_engine_for(filter, format) for filter in earlier), analytic]
+    return [_engine_for(filter, format) for filter in filters]
 
 
 def _engine_for(filter: FirFilter | IirFilter | HilbertFilter, format: SignalFormat) -> Engine:

@@ -28,7 +28,7 @@ class IirEngine:
     """Runs rows of b0, b1, b2, a0, a1, a2 over each channel of a real or complex stream."""
 
     def __init__(self, sections: Chunk, format: SignalFormat) -> None:
-        centred = [_centre(section) for section in np.asarray(sections, float).tolist()]
+        centred = _centred(sections)
         self._real_type = np.dtype(format.as_real().dtype)
         vectors, singles = divmod(format.channels * (1 + format.is_complex), _LANES)
         self._batches = _in_groups(centred, _BATCH)
@@ -45,6 +45,36 @@ class IirEngine:
         if len(self._leap_states):
             _run_along_time(samples, output, self._leaps, self._leap_states, self._tile)
         return output.view(chunk.dtype)
+
+
+class AnalyticIirEngine:
+    """Runs shared sections and then two paths over a real stream, and gives I + jQ, in one pass."""
+
+    def __init__(
+        self, shared: Chunk, in_phase: Chunk, quadrature: Chunk, format: SignalFormat
+    ) -> None:
+        parts = [_in_groups(_centred(part), _LANES // 2) for part in (shared, in_phase, quadrature)]
+        self._fork, self._second_path = len(parts[0]), len(parts[0]) + len(parts[1])
+        self._leaps = aligned(_leap_matrices(np.concatenate(parts)))
+        self._states = aligned(np.zeros((format.channels, len(self._leaps), _LANES)))
+        self._tiles = aligned(np.zeros((2, _TILE_VECTORS * _LANES)))
+        self._complex_type = np.dtype(format.as_complex().dtype)
+
+    @staticmethod
+    def suits(format: SignalFormat) -> bool:
+        """Channels that fill a vector are quicker side by side."""
+        return not format.is_complex and format.channels < _LANES
+
+    def process(self, chunk: Chunk) -> Chunk:
+        output = np.empty(chunk.shape, self._complex_type)
+        _run_two_paths(
+            chunk, output, self._leaps, self._fork, self._second_path, self._states, self._tiles
+        )
+        return output
+
+
+def _centred(sections: Chunk) -> list[tuple[float, ...]]:
+    return [_centre(section) for section in np.asarray(sections, float).tolist()]
 
 
 def _centre(section: list[float]) -> tuple[float, ...]:
@@ -103,23 +133,63 @@ def _run_along_time(
     length, channels = samples.shape
     for start in range(0, length, len(tile)):
         count = min(len(tile), length - start)
-        whole, rest = divmod(count, _LANES)
         for index in range(len(states)):
             channel = channels - len(states) + index
             _read_channel(samples, start, channel, tile, count)
+            ahead = (start + _AHEAD) * channels + index * _LANES
             for group in range(len(leaps)):
-                matrices, state = leaps[group], load(states[index, group], 0)
-                for vector in range(whole):
-                    ahead = (start + _AHEAD + vector * _LANES) * channels + index * _LANES
-                    prefetch(samples, ahead)
-                    prefetch(output, ahead)
-                    state = _leap(matrices, _LANES, state, tile, vector * _LANES)
-                if rest:
-                    tile[count : (whole + 1) * _LANES] = 0
-                    state = _leap(matrices, rest, state, tile, whole * _LANES)
+                state = load(states[index, group], 0)
+                state = _run_group(leaps[group], state, tile, count, samples, output, ahead)
                 store(states[index, group], 0, state)
             _write_channel(output, start, channel, tile, count)
     restore_float_mode(mode)
+
+
+@kernel
+def _run_two_paths(
+    samples: Chunk,
+    output: Chunk,
+    leaps: Chunk,
+    fork: int,
+    second_path: int,
+    states: Chunk,
+    tiles: Chunk,
+) -> None:
+    """The in-phase path starts at group `fork`, and the quadrature one at `second_path`."""
+    mode = flush_subnormals()
+    (length, channels), in_phase, quadrature = samples.shape, tiles[0], tiles[1]
+    for start in range(0, length, len(in_phase)):
+        count = min(len(in_phase), length - start)
+        for channel in range(channels):
+            _read_channel(samples, start, channel, in_phase, count)
+            ahead = (start + _AHEAD) * channels + channel * _LANES
+            for group in range(len(leaps)):
+                if group == fork:
+                    for index in range(0, count, _LANES):
+                        store(quadrature, index, load(in_phase, index))
+                state, tile = load(states[channel, group], 0), tiles[int(group >= second_path)]
+                state = _run_group(leaps[group], state, tile, count, samples, output, ahead)
+                store(states[channel, group], 0, state)
+            for n in range(np.uintp(count)):
+                output[np.uintp(start) + n, channel] = complex(in_phase[n], quadrature[n])
+    restore_float_mode(mode)
+
+
+@inlined
+def _run_group(
+    matrices: Chunk, state: Any, tile: Chunk, count: int, source: Chunk, target: Chunk, ahead: int
+) -> Any:
+    """Filter a tile in place, and give the next state. Meanwhile, fetch what lies `ahead`."""
+    whole, rest = divmod(count, _LANES)
+    for vector in range(whole):
+        start = vector * _LANES
+        prefetch(source, ahead + start * source.shape[1])
+        prefetch(target, ahead + start * source.shape[1])
+        state = _leap(matrices, _LANES, state, tile, start)
+    if rest:
+        tile[count : (whole + 1) * _LANES] = 0
+        state = _leap(matrices, rest, state, tile, whole * _LANES)
+    return state
 
 
 @inlined

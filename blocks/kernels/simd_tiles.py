@@ -199,9 +199,8 @@ def prefetch(_typing: Any, array: Any, index: Any) -> Any:
     """Start bringing an element toward the core. An index out of range is harmless."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        address = builder.bitcast(
-            vector_address(context, builder, array, *arguments), cgutils.voidptr_t
-        )
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         for_reading, second_level, as_data = _WORD(0), _WORD(2), _WORD(1)
         arguments = (address, for_reading, second_level, as_data)
         call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), *arguments)

@@ -10,6 +10,7 @@ from scipy import signal
 
 from support.rig import MONO, feed, noise, random_cuts
 from tapmill import blocks, designers
+from tapmill.blocks.kernels.engines import Series
 from tapmill.common.errors import TapmillError
 
 LOWPASS = signal.ellip(7, 0.5, 60, 0.2, output="sos")
@@ -38,6 +39,22 @@ def test_it_agrees_with_scipy_under_any_chunking(order, channels, dtype, cuts):
     format = MONO.replace(channels=channels, dtype=dtype)
     tolerance = max(np.finfo(dtype).eps, 1e-12)
     assert_matches_scipy(signal.butter(order, 0.3, output="sos"), format, 1300, tolerance, cuts)
+
+
+@given(
+    orders=st.tuples(st.integers(1, 12), st.integers(1, 12)),
+    channels=st.sampled_from([1, 3, 8]),
+    cuts=st.lists(st.integers(0, 1300), max_size=8).map(sorted),
+)
+def test_a_filter_and_then_two_paths_agree_with_scipy_under_any_chunking(orders, channels, cuts):
+    format = MONO.replace(channels=channels, dtype="float64")
+    paths = [signal.butter(order, 0.3, output="sos") for order in orders]
+    hilbert = designers.HilbertFilter(*map(designers.IirFilter, paths), band=(0.1, 0.2))
+    series = Series([designers.IirFilter(LOWPASS), hilbert], format, real=False)
+    samples = noise(format, 1300)
+    i, q = (signal.sosfilt(np.vstack([LOWPASS, path]), samples, axis=0) for path in paths)
+    output = np.concatenate([series.process(chunk) for chunk in np.split(samples, cuts)])
+    np.testing.assert_allclose(output, i + 1j * q, atol=1e-12)
 
 
 def allpasses(count):
