@@ -22,7 +22,7 @@ class LimiterEngine:
 
     def process(self, chunk: Chunk, ceilings: Chunk) -> Chunk:
         """`ceilings` has one value for each sample, or one for all."""
-        output = np.empty_like(chunk)
+        output = np.empty(chunk.shape, chunk.dtype)
         state = self._delayed, self._needed, self._released, self._position
         self.lowest_gain = _limit(chunk, ceilings, self._recovery, *state, output)
         self._position = (self._position + len(chunk)) % len(self._needed)

@@ -13,6 +13,7 @@ _CYCLE = 1 << 64
 RADIANS_PER_UNIT = 2 * math.pi / _CYCLE
 # One sine and cosine serve this many values; a table turns them the rest of the way.
 _TILE_VALUES = 1024
+_PHASE, _STEP = 0, 1
 
 
 class Oscillator:
@@ -30,8 +31,13 @@ class Oscillator:
     ) -> None:
         self._format = format
         self._cycles = Ramp(frequency / (format.rate_hz or 1), ramp_samples(format.rate_hz))
+        self._real_type = np.dtype(format.as_real().dtype)
+        self._complex_type = np.dtype(format.as_complex().dtype)
+        # The phase, and what a sample adds to it. Kernels advance it in place.
+        self._accumulator = np.zeros(2, np.uint64)
         self._tabulate()
-        self._phase = (int(to_phase(phase_cycles)) + first_sample * self._step) % _CYCLE
+        turned = first_sample * int(self._accumulator[_STEP])
+        self._accumulator[_PHASE] = (int(to_phase(phase_cycles)) + turned) % _CYCLE
 
     def tune(self, frequency: float) -> None:
         """Glide to a new frequency, with no jump in phase."""
@@ -43,32 +49,28 @@ class Oscillator:
         if self._cycles.is_moving:
             steps = to_phase(self._cycles.advance(count)[:, 0])
         else:
-            steps = np.full(count, self._step, np.uint64)
-        phases = np.cumsum(np.append(np.uint64(self._phase), steps))
-        self._phase = int(phases[-1])
+            steps = np.full(count, self._accumulator[_STEP])
+        phases = np.cumsum(np.append(self._accumulator[_PHASE], steps))
+        self._accumulator[_PHASE] = phases[-1]
         return phases[:-1]
 
     def mix(self, chunk: Chunk, *, real: bool = False, halved: bool = False) -> Chunk:
         """Advance, and give the product with a real or complex chunk, or only its real part."""
         chunk = 0.5 * chunk if halved else chunk
-        dtype = self._table.dtype if real else np.result_type(self._table.dtype, np.complex64)
+        dtype = self._real_type if real else self._complex_type
         if self._cycles.is_moving:
             product = chunk * np.exp(1j * RADIANS_PER_UNIT * self.phases(len(chunk)))[:, None]
             return (product.real if real else product).astype(dtype)
         output = np.empty(chunk.shape, dtype)
-        tile_step = self._step * (self._table.shape[1] // self._format.channels) % _CYCLE
-        (_mix_to_real if real else _mix)(
-            chunk.ravel(), self._table, np.uint64(self._phase), np.uint64(tile_step), output.ravel()
-        )
-        self._phase = (self._phase + len(chunk) * self._step) % _CYCLE
+        (_mix_to_real if real else _mix)(chunk, self._table, self._accumulator, output)
         return output
 
     def _tabulate(self) -> None:
-        self._step = int(to_phase(self._cycles.target))
+        step = self._accumulator[_STEP] = to_phase(self._cycles.target)
         channels = self._format.channels
-        phases = np.arange(max(16, _TILE_VALUES // channels), dtype=np.uint64) * self._step
+        phases = np.arange(max(16, _TILE_VALUES // channels), dtype=np.uint64) * step
         angles = np.repeat(RADIANS_PER_UNIT * phases, channels)
-        self._table = np.array([np.cos(angles), np.sin(angles)], self._format.as_real().dtype)
+        self._table = np.array([np.cos(angles), np.sin(angles)], self._real_type)
 
 
 def check_frequency(name: str, frequency: float, rate_hz: float | None) -> None:
@@ -98,19 +100,31 @@ def _turned(value: complex, phasor: tuple[float, float], table: Chunk, index: in
     return complex(value.real * cosine - value.imag * sine, value.real * sine + value.imag * cosine)
 
 
+@inlined
+def _advance(accumulator: Chunk, chunk: Chunk, table: Chunk) -> tuple[int, int]:
+    """Move past a chunk, and give the phase at its start and what each tile adds to that."""
+    phase, step = accumulator[_PHASE], accumulator[_STEP]
+    accumulator[_PHASE] = phase + step * np.uint64(len(chunk))
+    return phase, step * np.uint64(table.shape[1] // chunk.shape[1])
+
+
 @kernel
-def _mix(values: Chunk, table: Chunk, phase: int, tile_step: int, output: Chunk) -> None:
+def _mix(chunk: Chunk, table: Chunk, accumulator: Chunk, output: Chunk) -> None:
+    phase, tile_step = _advance(accumulator, chunk, table)
+    values, products = chunk.ravel(), output.ravel()
     for start in range(0, len(values), table.shape[1]):
-        phasor, tile, mixed = _phasor(phase, table), values[start:], output[start:]
+        phasor, tile, mixed = _phasor(phase, table), values[start:], products[start:]
         for index in range(min(len(tile), table.shape[1])):
             mixed[index] = _turned(tile[index], phasor, table, index)
         phase += tile_step
 
 
 @kernel
-def _mix_to_real(values: Chunk, table: Chunk, phase: int, tile_step: int, output: Chunk) -> None:
+def _mix_to_real(chunk: Chunk, table: Chunk, accumulator: Chunk, output: Chunk) -> None:
+    phase, tile_step = _advance(accumulator, chunk, table)
+    values, products = chunk.ravel(), output.ravel()
     for start in range(0, len(values), table.shape[1]):
-        phasor, tile, mixed = _phasor(phase, table), values[start:], output[start:]
+        phasor, tile, mixed = _phasor(phase, table), values[start:], products[start:]
         for index in range(min(len(tile), table.shape[1])):
             mixed[index] = _turned(tile[index], phasor, table, index).real
         phase += tile_step

@@ -3,6 +3,7 @@ from ...runtime.parameters import parameter
 from ..kernels.crossfade import Crossfade
 from ..kernels.fixed.filters import FixedGain
 from ..kernels.ramp import Ramp, ramp_samples
+from ..kernels.scaling import scaled
 from .pointwise import Pointwise
 
 
@@ -28,6 +29,8 @@ class Gain(Pointwise):
             return self._leave(self._fixed.process(self._enter(chunk)))
         if self._gain.is_moving and isinstance(self.input_formats[0], SignalFormat):
             return (chunk * self._gain.advance(len(chunk))).astype(chunk.dtype)
+        if self.conditions.realtime:  # Other runs would only wait for the kernel to load.
+            return scaled(chunk, self._gain.target)
         return chunk * self._gain.target
 
     def update(self, name: str) -> None:

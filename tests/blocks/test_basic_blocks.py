@@ -13,6 +13,13 @@ def test_gain_scales():
     np.testing.assert_allclose(blocks.Gain(-20, factor=-3)(X), -0.3 * X, rtol=1e-6)
 
 
+@pytest.mark.parametrize("format", [STEREO, IQ])
+def test_gain_scales_alike_in_a_live_run(format):
+    gain, samples = blocks.Gain(factor=-0.3), noise(format, 100)
+    gain.configure(format, conditions=Conditions(realtime=True))
+    np.testing.assert_array_equal(gain.process(samples), -0.3 * samples, strict=True)
+
+
 def test_a_new_gain_is_reached_without_a_step():
     gain, ones = blocks.Gain(), np.ones(500)
     pieces = [gain(ones, rate_hz=48000)]

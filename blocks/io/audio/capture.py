@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ....runtime.formats import Chunk
-from ...kernels.clipping import count_beyond
 from .ring import Ring, Wakeup
 
 # Long enough that a slow disk loses nothing. What is played stays short regardless: see Playback.
@@ -38,8 +37,7 @@ class Capture:
 
     def take(self, count: int) -> Chunk:
         chunk = np.empty((count, self.ring.channels), np.float32)
-        self.ring.read(chunk)
-        self._clipped += count_beyond(chunk, _CLIPPING)
+        self._clipped += self.ring.read_counting(chunk, _CLIPPING)
         return chunk
 
     def statistics(self) -> dict[str, Any]:

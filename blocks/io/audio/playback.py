@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ....runtime.formats import Chunk
-from ...kernels.clipping import count_beyond
 from .ring import Ring, Wakeup
 
 _BACKLOG_SECONDS = 4
@@ -42,7 +41,7 @@ class Playback:
         length = min(_SPLICE_SAMPLES, block_samples)
         self._fade_out = np.linspace(1, 0, length, dtype=np.float32)[:, np.newaxis]
         self._before_skip = np.empty((length, channels), np.float32)
-        count_beyond(self._fade_out[:0].copy(), 1.0)  # Compiles the kernel.
+        self.ring.write_clipping(self._before_skip, 0)  # Compiles the kernel.
 
     def play(self, block: Chunk, now_seconds: float) -> None:
         """Called by the device, to have `block` filled."""
@@ -66,18 +65,14 @@ class Playback:
     def write(self, chunk: Chunk) -> None:
         """Never waits. What lies beyond full scale is clipped, and what does not fit is dropped."""
         ring = self.ring
-        chunk = chunk.astype(np.float32, copy=False)
-        if clipped := count_beyond(chunk, 1.0):
-            self._clipped += clipped
-            chunk = np.nan_to_num(chunk).clip(-1, 1)
         if self._is_dry:
             self.lead_in(max(0, self.margin - ring.fill))
-        room = ring.capacity - ring.fill
-        if is_overflowing := len(chunk) > room:
+        count, room = len(chunk), ring.capacity - ring.fill
+        if is_overflowing := count > room:
             self._overruns += not self._is_overflowing
-            self._refused += len(chunk) - room
-            chunk = chunk[:room]
-        ring.write(chunk)
+            self._refused += count - room
+            count = room
+        self._clipped += ring.write_clipping(np.ascontiguousarray(chunk, np.float32), count)
         self.is_flowing, self._is_overflowing = True, is_overflowing
 
     def lead_in(self, silent_samples: int) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....runtime.formats import Chunk
 from ....runtime.load import wait_idly
+from ...kernels.clipping import copy_clipping, copy_counting
 
 _SILENCE_DB = -120.0
 
@@ -17,7 +18,8 @@ class Ring:
     def __init__(self, capacity: int, channels: int) -> None:
         self.capacity, self.channels = capacity, channels
         self.written = self.taken = 0
-        self._samples = np.zeros((capacity, channels), np.float32)
+        # Unlike `zeros`, this touches every page now, and not in the middle of a block.
+        self._samples = np.full((capacity, channels), 0, np.float32)
 
     @property
     def fill(self) -> int:
@@ -38,6 +40,18 @@ class Ring:
         """Fill `into`, for which there must be enough."""
         self._copy(self.taken, into)
         self.taken += len(into)
+
+    def write_clipping(self, chunk: Chunk, count: int) -> int:
+        """Append `count` samples of a chunk, and say how many of its values pass full scale."""
+        clipped: int = copy_clipping(chunk, count, self._samples, self.written)
+        self.written += count
+        return clipped
+
+    def read_counting(self, into: Chunk, magnitude: float) -> int:
+        """Like `read`, and say how many values lie beyond the magnitude."""
+        clipped: int = copy_counting(self._samples, self.taken, into, magnitude)
+        self.taken += len(into)
+        return clipped
 
     def levels(self, count: int) -> dict[str, float]:
         """Of the samples written last. Measuring on request costs the audio path nothing."""
