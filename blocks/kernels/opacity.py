@@ -6,12 +6,13 @@ tells the compiler how many there are.
 
 from typing import Any
 
-from .compiler import kernel
+from .compiler import inlined, kernel
 
 #: Opacity that cannot be told from rounding noise.
 _INVISIBLE = 2.0**-22
 #: Below this opacity, a filter's ripple can outweigh what is being averaged.
 FAINT = 1 / 64
+_RUN_PIXELS = 256
 
 
 @kernel
@@ -25,6 +26,30 @@ def premultiply(pixels: Any, out: Any, colours: Any) -> None:
 @kernel
 def divide_by_opacity(pixels: Any, gain: float, filtered: Any, colours: Any) -> None:
     """Finish a smoothing filter, in place. What stays invisible keeps its own colour."""
+    for start in range(0, len(filtered), _RUN_PIXELS):
+        run = filtered[start : start + _RUN_PIXELS]
+        if not _divide_unless_faint(run, gain, colours):
+            _divide_each(pixels[start:], gain, run, colours)
+
+
+@inlined
+def _divide_unless_faint(filtered: Any, gain: float, colours: Any) -> bool:
+    """The usual case, which has no branches and so runs in vectors."""
+    values, last, one = filtered.ravel(), len(colours), filtered.dtype.type(1)
+    is_clear = True
+    for k in range(len(filtered)):
+        is_clear &= values[k * (last + 1) + last] / gain >= FAINT
+    for k in range(len(filtered) if is_clear else 0):
+        first = k * (last + 1)
+        opacity = values[first + last] / gain
+        for channel in range(last):
+            values[first + channel] *= one / opacity
+        values[first + last] = min(opacity, one)
+    return is_clear
+
+
+@inlined
+def _divide_each(pixels: Any, gain: float, filtered: Any, colours: Any) -> None:
     last = len(colours)
     for k in range(len(filtered)):
         opacity = filtered[k, last] / gain

@@ -81,6 +81,7 @@ def test_hidden_colour_does_not_bleed(make, format):
 
 def test_smoothing_averages_colour_by_opacity():
     frame = noise(RGBA, RGBA.rows)
+    frame[:5, :, 3] *= 0.01  # Faint pixels take a path of their own.
     opacity = frame[..., 3:]
     weighted = np.dstack([frame[..., :3] * opacity, opacity])
     expected = ndimage.uniform_filter(weighted, (5, 5, 1), mode="nearest")
