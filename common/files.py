@@ -76,9 +76,15 @@ def check_writable(path: Path) -> None:
 
 def same_file(first: Path, second: Path) -> bool:
     """Whether two names lead to one regular file, be it there yet or not."""
-    if first.exists() and second.exists():
-        return first.is_file() and first.samefile(second)
-    return real_path(first) == real_path(second)
+    return file_identity(first) == file_identity(second)
+
+
+def file_identity(path: Path) -> object:
+    """Equal for the names of one regular file, so that many names can be compared through a set."""
+    if path.is_file():
+        status = path.stat()
+        return status.st_dev, status.st_ino
+    return object() if path.exists() else real_path(path)
 
 
 def real_path(path: Path) -> Path:

@@ -5,12 +5,12 @@ import weakref
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any, Self
 
 from ..common import limits
 from ..common.errors import TapmillError, blame, shorten
-from ..common.files import same_file
+from ..common.files import file_identity
 from ..common.fixed_point import FixedPoint
 from ..common.values import convert, convert_arguments
 from .block import Block, Conditions
@@ -205,11 +205,11 @@ class Graph:
         return nodes
 
     def _check_files(self, names: Mapping[str, str]) -> None:
-        read = [path for name in names for path in self.blocks[name].files_read()]
-        written = [(name, path) for name in names for path in self.blocks[name].files_written()]
-        for _, path in written:
-            if any(same_file(path, other) for other in read):
-                raise TapmillError(f"{path} is also an input; write to another file")
-        for (name, path), (other_name, other_path) in combinations(written, 2):
-            if name != other_name and same_file(path, other_path):
-                raise TapmillError(f"both '{name}' and '{other_name}' write {path}")
+        read = {file_identity(path) for name in names for path in self.blocks[name].files_read()}
+        writers: dict[object, str] = {}
+        for name in names:
+            for path in self.blocks[name].files_written():
+                if (identity := file_identity(path)) in read:
+                    raise TapmillError(f"{path} is also an input; write to another file")
+                if (first := writers.setdefault(identity, name)) != name:
+                    raise TapmillError(f"both '{first}' and '{name}' write {path}")

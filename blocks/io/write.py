@@ -137,9 +137,7 @@ class Write(Sink):
 
     def files_written(self) -> Sequence[Path]:
         if names.is_sequence(self.path):
-            # Its ends stand for all of it, as every pair of files read and written is compared.
-            existing = names.members(self._pattern)
-            return [self._pattern, *existing[:1], *existing[1:][-1:]]
+            return [self._pattern, *names.members(self._pattern)]
         return [] if self.path == STANDARD else recording_files(self.path)
 
     @property

@@ -313,3 +313,13 @@ def test_lost_opacity_is_mentioned_once_and_only_if_it_shows(copy):
         Image.new("RGBA", (4, 4), (9, 9, 9, opacity)).save(f"{number}.png")
     assert not copy("1.png", "out.jpg").err
     assert copy("%d.png", "%d.bmp").err.count("laid over white") == 1
+
+
+@pytest.mark.parametrize("line", ["in/2.png in/%d.png", "link.png in/%d.png", "picked in/%d.png"])
+def test_no_frame_of_a_sequence_is_written_over_an_input(tapmill, copy, line):
+    save_frames("in/1.png", "in/2.png", "in/3.png")
+    Path("link.png").hardlink_to("in/2.png")
+    Path("picked").mkdir()
+    Path("picked/a.png").symlink_to("../in/2.png")
+    assert "in/2.png is also an input" in tapmill.refuses(f"filter {line} --with unit.txt")
+    assert [pixels_of(f"in/{k}.png")[0, 0] for k in (1, 2, 3)] == [0, 1, 2]
