@@ -27,7 +27,7 @@ _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _SURELY_DECIMAL = re.compile(r"^-0,|,0[0-9]")
 _NOT_PLAIN = re.compile(r"[^-+.,0-9eE \t\n]")
 _INDEX_NAMES = {"", "n", "k", "i", "no", "index", "idx", "tap", "sample"}
-_TIME_NAME = re.compile(r"(t|time|timestamp|seconds)([ _(\[].*)?")
+_TIME_NAME = re.compile(r"(t|time|timestamp|seconds|zeit|temps|tiempo|tempo)([ _(\[].*)?")
 _COMPLEX_NAMES = (["i", "q"], ["re", "im"], ["real", "imag"], ["real", "imaginary"])
 
 
@@ -35,6 +35,7 @@ def parse_columns(text: str) -> Table:
     """The table that follows any titles and header."""
     titles, line, start = _find_data(text)
     body = text[start:]
+    _refuse_column_numbers(body, line)
     header = titles[-1][1] if titles else ""
     names = [name.strip(' "').lower() for name in re.split(r"[,;\t]", header.rstrip(",;\t "))]
     table = _read_plain(body)
@@ -77,6 +78,17 @@ def _is_pandas_header(content: str, text: str, next_line: int) -> bool:
     """pandas numbers the columns that have no names, and leaves a gap above the row numbers."""
     numbered = "".join(f",{column}" for column in range(content.count(",")))
     return content == numbered and text.startswith("0,", next_line)
+
+
+def _refuse_column_numbers(body: str, line: int) -> None:
+    """With no row numbers beside it, pandas' header differs from data only in having no points."""
+    first, _, rest = body.partition("\n")
+    cells = re.split(r"[,;\t]", first.strip())
+    if len(cells) > 2 and cells == list(map(str, range(len(cells)))) and "." in rest:
+        raise TapmillError(
+            f"line {line}: {shorten(first)} may be data, or may number the columns; "
+            "remove it, or write its first value as 0.0"
+        )
 
 
 def _read_plain(body: str) -> Table | None:

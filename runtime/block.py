@@ -213,7 +213,11 @@ class Block:
         for format in formats:
             if not isinstance(format, self.accepts):
                 wanted = "an image" if isinstance(format, SignalFormat) else "a signal"
-                raise TapmillError(f"it takes {wanted}, but its input is {format}")
+                is_video = isinstance(format, ImageFormat) and format.frame_rate
+                remedy = (
+                    '; for the sound of a video, read it with kind = "signal"' if is_video else ""
+                )
+                raise TapmillError(f"it takes {wanted}, but its input is {format}{remedy}")
         if len({type(format) for format in formats}) > 1:
             raise TapmillError("its inputs mix a signal and an image")
         rates = sorted({f.rate_hz for f in formats if isinstance(f, SignalFormat) and f.rate_hz})

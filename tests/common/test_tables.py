@@ -72,6 +72,8 @@ REFUSALS = [
     ("", "no rows of numbers"),
     ("just words", "line 1 is 'just words'"),
     ("0,25\n0,5\n0,25", "line 1: '0,25' may be one number or two"),
+    ("0,1,2\n0.25,0.5,0.25", "line 1: '0,1,2' may be data, or may number the columns"),
+    ("Zeit (s);Wert\n0;0,5\n0,1;0,25", "holds times"),
     ("999\n1,000\n1,001", "line 2: the comma in '1,000' is ambiguous"),
     ("1.234,5;2", "line 1: the comma"),
     ("1\N{NO-BREAK SPACE}000\n2\N{NO-BREAK SPACE}000", "line 1: .* is not a number"),

@@ -2,6 +2,7 @@
 
 import contextlib
 import select
+import signal
 import socket
 import subprocess
 import threading
@@ -18,6 +19,8 @@ class Launcher(contextlib.ExitStack):
     """Starts processes, and kills those that a test leaves running."""
 
     def __call__(self, *words, **options):
+        if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # Children would ignore Ctrl-C too.
+            signal.signal(signal.SIGINT, signal.default_int_handler)
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
         process = self.enter_context(subprocess.Popen(list(map(str, words)), **options))
         self.callback(process.kill)
