@@ -121,7 +121,7 @@ def test_a_wide_kernel_of_any_scale_is_designed_or_refused(tapmill):
 def test_the_blur_example_imitates_the_blur(tapmill):
     lay_out(Path())
     tapmill("run identify-blur.toml")
-    assert designers.load_filter("blur.json").measured["error_percent"] < 3
+    assert designers.load_filter("learned-blur.json").measured["error_percent"] < 3
 
 
 @pytest.mark.parametrize("mode", ["", "--fixed"])
