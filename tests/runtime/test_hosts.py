@@ -100,7 +100,7 @@ def test_connections_cut_again_and_again_lose_and_repeat_nothing(hosts, tapmill,
     if encrypted:
         hosts.add_keys(tapmill)
     hosts.write()
-    (forward, to_b), (back, to_a) = hosts.relay_to("b", 200_000), hosts.relay_to("a", 4000)
+    (forward, to_b), (back, to_a) = hosts.relay_to("b", 100_000), hosts.relay_to("a", 2500)
     runs = [
         hosts.thread("a", {"workers.b.address": to_b}),
         hosts.thread("b", {"workers.a.address": to_a}),
