@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 import typer
 
 from ..common.errors import TapmillError
-from ..common.files import check_writable, same_file
+from ..common.files import check_not_an_input, check_writable, same_file
 from .lists import ListsCommand
 from .options import FilterOutput, Json, Plot, quantity
 from .reports import deliver_design
@@ -51,7 +51,6 @@ def _check_destinations(destinations: list[Path], inputs: list[Path]) -> None:
     """Before the work, which may be long."""
     for path in destinations:
         check_writable(path)
-        if any(same_file(path, other) for other in inputs):
-            raise TapmillError(f"{path} is also an input; write to another file")
+        check_not_an_input(path, inputs)
     if len(destinations) == 2 and same_file(*destinations):
         raise TapmillError("the filter and its picture need a file each")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import blocks, designers, runtime
 from ..common.errors import TapmillError, blame
-from ..common.files import same_file
+from ..common.files import check_not_an_input
 from .streams import Streams
 
 if TYPE_CHECKING:
@@ -28,8 +28,8 @@ def filter_graph(
         raise TapmillError("a causal run has black beyond the borders; leave out --edge")
     filter, plain_taps = _load(filter_path)
     reader, writer = streams.reader(kind=None), streams.writer()
-    if any(same_file(filter_path, path) for path in writer.files_written()):
-        raise TapmillError(f"{filter_path} is also an input; write to another file")
+    for path in writer.files_written():
+        check_not_an_input(path, [filter_path])
     if plain_taps is not None and _takes_pictures(reader, writer):
         filter = designers.Fir2dFilter.from_taps(plain_taps)
     if filter.kind in _SIGNAL_BLOCKS:

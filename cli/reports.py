@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from .. import designers
-from ..common.files import check_writable
 
 if TYPE_CHECKING:
     from ..designers.filters import Filter
@@ -31,8 +30,6 @@ def print_table(rows: Sequence[Sequence[str]], file: TextIO | None = None) -> No
 
 def deliver_design(filter: "Filter", output: Path | None, plot: Path | None, as_json: bool) -> None:
     """The end of every `tapmill design` command: plot, save, and print what was measured."""
-    if output:
-        check_writable(output)
     if plot:
         designers.plot(filter, plot)
     if output:

@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -72,6 +72,11 @@ def check_writable(path: Path) -> None:
         raise TapmillError(f"{path}: its folder does not exist")
     if not os.access(folder, os.W_OK):
         raise TapmillError(f"{path}: its folder is not writable")
+
+
+def check_not_an_input(path: Path, inputs: Iterable[Path]) -> None:
+    if any(same_file(path, other) for other in inputs):
+        raise TapmillError(f"{path} is also an input; write to another file")
 
 
 def same_file(first: Path, second: Path) -> bool:

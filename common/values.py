@@ -136,12 +136,17 @@ def choices(annotation: Any) -> tuple[Any, ...]:
     return tuple(choice for literal in literals for choice in get_args(literal))
 
 
+def plain_spelling(name: str) -> str:
+    """A choice or a type's name, whatever its case and whether `_` or `-` joins its words."""
+    return name.strip().lower().replace("_", "-")
+
+
 def _members(annotation: Any) -> tuple[Any, ...]:
     return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
 
 
 def _spelling(value: Any) -> str | None:
-    return value.strip().lower().replace("_", "-") if isinstance(value, str) else None
+    return plain_spelling(value) if isinstance(value, str) else None
 
 
 def _convert_to(option: Any, value: Any, name: str) -> Any:

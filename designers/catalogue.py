@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import designers
 from ..common.errors import TapmillError, blame, unknown
-from ..common.values import convert_arguments
+from ..common.values import convert_arguments, plain_spelling
 from .filter_file import from_document, from_taps, load_filter
 from .filters import Filter, SignalFilter
 
@@ -69,7 +69,7 @@ def find(source: FilterSource, rate_hz: float | None = None) -> Filter:
             raise TapmillError("a filter table needs `design = NAME`, or `kind` and coefficients")
         return from_document(source)
     options = dict(source)
-    name = str(options.pop("design")).strip().lower().replace("_", "-")
+    name = plain_spelling(str(options.pop("design")))
     if name not in DESIGNS:
         raise unknown("design", name, DESIGNS)
     designer = getattr(designers, name.replace("-", "_"))

@@ -4,6 +4,7 @@ import functools
 from typing import TYPE_CHECKING
 
 from ..common.errors import TapmillError, explain, unknown
+from ..common.values import plain_spelling
 from .block import Block
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ def block_types() -> list[str]:
 
 def block_class(type_name: str) -> type[Block]:
     """The class that a graph file means by `type = "..."`."""
-    entry_point = _entry_points().get(type_name.strip().lower().replace("_", "-"))
+    entry_point = _entry_points().get(plain_spelling(type_name))
     if entry_point is None:
         raise unknown("block type", type_name, _entry_points())
     try:

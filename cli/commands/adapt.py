@@ -12,7 +12,7 @@ import typer
 
 from ... import blocks, runtime
 from ...common.errors import TapmillError
-from ...common.files import check_writable, same_file
+from ...common.files import check_not_an_input, check_writable, same_file
 from ..adapter_options import Initial, Reduced, Rule, Scan, States, Step
 from ..filtering import video_file
 from ..options import Fixed, Input, Json, Plot
@@ -144,8 +144,7 @@ def _check_files(
     for index, path in enumerate(outputs):
         if path in files:  # The others may be folders, and their blocks check them.
             check_writable(path)
-        if any(same_file(path, other) for other in read):
-            raise TapmillError(f"{path} is also an input; write to another file")
+        check_not_an_input(path, read)
         if any(same_file(path, other) for other in outputs[:index]):
             raise TapmillError(f"{path} is named for two outputs")
 

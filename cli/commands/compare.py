@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...common.errors import TapmillError
-from ...common.files import check_writable, same_file
+from ...common.files import check_not_an_input, check_writable
 from ...common.fixed_point import FixedPoint
 from ..graphs import GraphFile, Settings, load
 from ..options import Causal, Json, Plot, quantity
@@ -91,8 +91,7 @@ def _check_files(graph: "Graph", plot: Path | None, is_repeated: bool) -> None:
         raise TapmillError("a search reads its input many times; give a file, not standard input")
     if plot:
         check_writable(plot)
-        if any(same_file(plot, path) for block in sources for path in block.files_read()):
-            raise TapmillError(f"{plot} is also an input; write to another file")
+        check_not_an_input(plot, (path for block in sources for path in block.files_read()))
 
 
 def _print_figures(trial: "Trial") -> None:
